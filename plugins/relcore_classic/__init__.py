@@ -1,0 +1,10 @@
+"""The classic methods: plain Monte Carlo and subset simulation."""
+
+import relcore
+from relcore_classic._monte_carlo import MonteCarlo
+from relcore_classic._subset import SubsetSimulation
+
+
+@relcore.hookimpl
+def relcore_methods() -> dict[str, type]:
+    return {"monte-carlo": MonteCarlo, "subset": SubsetSimulation}

@@ -1,0 +1,58 @@
+"""Small failure probabilities, P[g(X) ≤ 0], by adaptive importance sampling."""
+
+from relcore._api import estimate
+from relcore._errors import InputError, ModelError, PluginError, RelcoreError
+from relcore._estimate import Estimate, Progress
+from relcore._files.problem_file import load_problem
+from relcore._inputs.marginals import (
+    beta,
+    exponential,
+    gamma,
+    gumbel,
+    gumbel_min,
+    lognormal,
+    normal,
+    uniform,
+    weibull,
+)
+from relcore._problem import Problem
+from relcore._registry import fitter, hookimpl, kernel, method
+from relcore._result import Result
+from relcore._run import Run
+from relcore._version import __version__
+from relcore._weighted import WeightedSample
+from relcore.protocols import AdaptiveScheme, Distribution, Fitter, LimitState, MCMCKernel
+
+__all__ = [
+    "AdaptiveScheme",
+    "Distribution",
+    "Estimate",
+    "Fitter",
+    "InputError",
+    "LimitState",
+    "MCMCKernel",
+    "ModelError",
+    "PluginError",
+    "Problem",
+    "Progress",
+    "RelcoreError",
+    "Result",
+    "Run",
+    "WeightedSample",
+    "__version__",
+    "beta",
+    "estimate",
+    "exponential",
+    "fitter",
+    "gamma",
+    "gumbel",
+    "gumbel_min",
+    "hookimpl",
+    "kernel",
+    "load_problem",
+    "lognormal",
+    "method",
+    "normal",
+    "uniform",
+    "weibull",
+]

@@ -1,0 +1,114 @@
+"""`estimate`: from a problem and a method to a result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from relcore import _registry
+from relcore._display import progress_bar
+from relcore._driver import drive
+from relcore._errors import InputError
+from relcore._estimate import Estimate
+from relcore._numbers import between, whole
+from relcore._problem import Problem
+from relcore._result import Result
+from relcore._run import Run, StandardLimitState
+from relcore._verdict import judge
+from relcore._version import __version__
+from relcore._weighted import WeightedSample
+from relcore.protocols import AdaptiveScheme
+
+DEFAULT_METHOD = "subset"
+
+TARGET_BUDGET = 10_000_000
+"""The budget of a run that has a target and no budget: a target alone may be out of reach."""
+
+MethodLike: TypeAlias = "str | Mapping[str, Any] | AdaptiveScheme[Any]"
+SeedLike: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
+
+
+def estimate(
+    problem: Problem,
+    method: MethodLike = DEFAULT_METHOD,
+    *,
+    rng: SeedLike = None,
+    target_cov: float | None = None,
+    max_evaluations: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Estimate the failure probability P[g(X) ≤ 0].
+
+    Args:
+        problem: The limit state and its inputs.
+        method: A registered name, a scheme such as `relcore.method` builds, or a mapping of
+            `name` and options.
+        rng: A seed, or a generator to draw one from. The result records the seed used.
+        target_cov: Go on until the estimate's coefficient of variation is at most this.
+        max_evaluations: A budget that is never exceeded. With a target, ten million by default.
+        progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"estimate takes a relcore.Problem, not {problem!r:.80}.")
+    scheme = _registry.resolve("method", method)
+    specification = _registry.specification(scheme)
+    target_cov, max_evaluations = checked_limits(target_cov, max_evaluations)
+    budget = max_evaluations or (TARGET_BUDGET if target_cov else math.inf)
+    seed = to_seed(rng)
+
+    history: list[dict[str, float]] = []
+    with progress_bar(progress, specification["name"], "evaluations", max_evaluations) as show:
+        limit_state = StandardLimitState(problem, budget, show)
+        run = Run(problem.dimension, np.random.default_rng(seed), limit_state, target_cov, problem)
+        ending = drive(scheme, run, history)
+
+    found = ending.estimate or Estimate(0.0, math.inf)
+    status, warnings = judge(ending, found, run)
+    return Result(
+        estimate=found,
+        status=status,
+        warnings=warnings,
+        evaluations=limit_state.evaluations,
+        gradient_evaluations=limit_state.gradient_evaluations,
+        invalid_evaluations=limit_state.invalid_evaluations,
+        history=history,
+        failure_sample=_in_physical_space(found.failures, problem),
+        input_names=list(problem._inputs.labels),
+        problem_name=problem.name,
+        method=specification,
+        seed=seed,
+        target_cov=target_cov,
+        max_evaluations=max_evaluations,
+        relcore_version=__version__,
+    )
+
+
+def checked_limits(target_cov: object, max_evaluations: object) -> tuple[float | None, int | None]:
+    """The target and the budget as numbers in their ranges."""
+    return (
+        None if target_cov is None else between("target_cov", target_cov, 0, 1),
+        None if max_evaluations is None else whole("max_evaluations", max_evaluations, 1),
+    )
+
+
+def to_seed(rng: SeedLike) -> int:
+    """One integer that repeats the run. A drawn one is small enough for any JSON reader."""
+    if isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0:
+        return int(rng)
+    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**53))
+    raise InputError(
+        f"The seed must be a whole number of at least 0 or a numpy Generator, not {rng!r:.80}."
+    )
+
+
+def _in_physical_space(failures: WeightedSample | None, problem: Problem) -> WeightedSample:
+    if not failures:
+        return WeightedSample.equal(np.empty((0, len(problem._inputs.labels))))
+    return WeightedSample(
+        problem._inputs.to_physical(failures.points), failures.log_weights - failures.log_total
+    )

@@ -1,0 +1,42 @@
+"""The `relcore` command."""
+
+from __future__ import annotations
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from relcore._cli.listing import list_command
+from relcore._cli.run import run_command
+from relcore._errors import InputError, RelcoreError
+from relcore._text import printable
+from relcore._version import __version__
+
+
+class _Commands(click.Group):
+    """Turns the errors that a user can mend into one line and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except RelcoreError as error:
+            click.echo(f"Error: {printable(str(error))}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="relcore")
+def main() -> None:
+    """Estimate small failure probabilities, P[g(X) <= 0].
+
+    Exit status: 0 converged, 1 the model or a plugin failed, 2 bad input, 3 finished without
+    converging.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+main.add_command(run_command)
+main.add_command(list_command)

@@ -1,0 +1,87 @@
+"""`relcore run`."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import click
+
+from relcore import _registry
+from relcore._api import DEFAULT_METHOD, estimate
+from relcore._errors import InputError
+from relcore._files.problem_file import load_problem
+
+
+class _Number(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """A number in any of Python's spellings; `estimate` checks its range."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = _value(value)
+        if isinstance(number, bool) or not isinstance(number, int | float):
+            self.fail(f"{value!r} is not a number.", param, ctx)
+        return number
+
+
+@click.command("run")
+@click.argument("file")
+@click.option("--method", default=DEFAULT_METHOD, show_default=True, metavar="NAME",
+              help="One of the methods in `relcore list`.")  # fmt: skip
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE",
+              help="An option of the method, as samples=5000 or kernel.rho=0.8.")  # fmt: skip
+@click.option("--target-cov", type=_Number(), help="Go on until the CoV is at most this.")
+@click.option("--max-evaluations", type=_Number(), help="A budget that is never exceeded.")
+@click.option("--seed", type=click.IntRange(min=0), help="Repeat the run that has this seed.")
+@click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON.")
+def run_command(
+    file: str,
+    method: str,
+    settings: tuple[str, ...],
+    target_cov: float | None,
+    max_evaluations: int | None,
+    seed: int | None,
+    as_json: bool,
+) -> None:
+    """Estimate the failure probability of the problem in FILE."""
+    scheme = _registry.build("method", method, _options(method, settings))
+    # Whatever the model prints must not get into the result.
+    with contextlib.redirect_stdout(sys.stderr):
+        result = estimate(
+            load_problem(file),
+            scheme,
+            rng=seed,
+            target_cov=target_cov,
+            max_evaluations=max_evaluations,
+        )
+    click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result))
+    sys.exit(0 if result.status == "converged" else 3)
+
+
+def _options(method: str, settings: Iterable[str]) -> dict[str, Any]:
+    flat = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, as samples=5000, not {setting!r}.")
+        flat[key.strip()] = _value(text.strip())
+    return _registry.nest_options(method, flat)
+
+
+def _value(text: str) -> Any:
+    if re.fullmatch(r"[-+]?\d+,\d+", text):
+        raise InputError(
+            f"{text} has a comma in it. Write a decimal point, not a decimal comma, and no "
+            "separator of thousands."
+        )
+    if text.lower() in ("true", "false", "none"):
+        return {"true": True, "false": False}.get(text.lower())
+    for parse in (int, float, json.loads):
+        with contextlib.suppress(ValueError, RecursionError):
+            return parse(text)
+    return text

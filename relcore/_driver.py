@@ -1,0 +1,110 @@
+"""The one loop that runs every method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from relcore._errors import PluginError
+from relcore._estimate import Estimate, Progress
+from relcore._pooling import Pool
+from relcore._run import BudgetExhausted, Run
+from relcore._stall import StallWatch
+from relcore.protocols import AdaptiveScheme
+
+
+@attrs.frozen
+class Ending:
+    """How the loop ended."""
+
+    estimate: Estimate | None
+    cause: Literal["done", "budget", "stall"]
+    reason: str = ""
+    approaching: bool = False
+    """The scheme was still on its way to the failure domain."""
+
+
+def drive(scheme: AdaptiveScheme[Any], run: Run, history: list[dict[str, float]]) -> Ending:
+    """Run the scheme, as often as it takes to reach the target."""
+    ending = _run_once(scheme, run, history, 1)
+    if ending.cause != "done" or ending.estimate is None or _suffices(ending.estimate, run):
+        return ending
+    pool = Pool()
+    pool.add(ending.estimate)
+    while run.target_cov and pool.cov > run.target_cov:
+        spent = run.limit_state.evaluations
+        if run.limit_state.remaining < spent / len(pool):
+            return Ending(pool.estimate(), "budget")
+        ending = _run_once(scheme, run, history, len(pool) + 1)
+        if ending.cause == "budget":
+            return Ending(pool.estimate(), "budget")
+        # A run that found nothing counts as zero: leaving it out would bias the mean upwards.
+        pool.add(ending.estimate or Estimate(0.0, math.inf))
+        history[-1] |= {"probability": pool.probability, "cov": pool.cov}
+        if ending.cause == "stall" or run.limit_state.evaluations == spent:
+            reason = ending.reason or "it made no evaluation"
+            return Ending(pool.estimate(), "stall", f"in pooled run {len(pool)}, {reason}")
+    return Ending(pool.estimate(), "done")
+
+
+def _run_once(
+    scheme: AdaptiveScheme[Any], run: Run, history: list[dict[str, float]], number: int
+) -> Ending:
+    best: Estimate | None = None
+    watch = StallWatch()
+    approaching = True
+    try:
+        state = scheme.start(run)
+        while True:
+            state, progress = _checked(scheme.step(state, run))
+            best = _better(best, progress.estimate)
+            approaching = progress.distance is not None and not progress.done
+            history.append(_record(number, run, progress.estimate, progress.figures))
+            if progress.done and progress.estimate not in (None, best):
+                return Ending(best, "stall", "its last sample held no failure")
+            if progress.done and (not progress.can_refine or _precise(best, run)):
+                return Ending(best, "done")
+            if reason := watch.verdict(progress, best, run.limit_state.evaluations):
+                run.affordable(1)  # A step that the budget cut short has not stalled.
+                return Ending(best, "stall", reason)
+    except BudgetExhausted:
+        return Ending(best, "budget", approaching=approaching)
+
+
+def _checked(returned: Any) -> tuple[Any, Progress]:
+    if not (isinstance(returned, tuple) and len(returned) == 2):
+        raise PluginError(f"A scheme's step must return (state, Progress), not {returned!r:.80}.")
+    if not isinstance(returned[1], Progress):
+        raise PluginError(f"A scheme's step must report a Progress, not {returned[1]!r:.80}.")
+    return returned
+
+
+def _better(last: Estimate | None, new: Estimate | None) -> Estimate | None:
+    """A zero without an upper bound says less than any earlier estimate."""
+    return last if new is None or (new.probability == 0 and not new.trials) else new
+
+
+def _precise(estimate: Estimate | None, run: Run) -> bool:
+    return run.target_cov is None or (estimate is not None and estimate.cov <= run.target_cov)
+
+
+def _suffices(estimate: Estimate, run: Run) -> bool:
+    """Whether repeating the run is needless, or hopeless because it found no failure."""
+    return _precise(estimate, run) or estimate.probability == 0
+
+
+def _record(
+    number: int, run: Run, estimate: Estimate | None, figures: Mapping[str, float]
+) -> dict[str, float]:
+    record: dict[str, float] = {"run": number, "evaluations": run.limit_state.evaluations}
+    if estimate is not None:
+        record |= {"probability": estimate.probability, "cov": estimate.cov}
+    return record | {
+        key: int(value) if isinstance(value, int | np.integer) else float(value)
+        for key, value in figures.items()
+        if key not in record
+    }

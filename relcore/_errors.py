@@ -1,0 +1,44 @@
+"""The errors that a user can mend, and the wording that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class RelcoreError(Exception):
+    """Base of every error that the user can mend."""
+
+
+class InputError(RelcoreError, ValueError):
+    """A problem, an option or a file is wrong as it was given."""
+
+
+class ModelError(RelcoreError):
+    """The limit state crashed, or gave NaN, at a point."""
+
+
+class PluginError(RelcoreError):
+    """A plugin is broken, or clashes with another."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
+    """Say that `name` is no known `kind`, and give the nearest valid name."""
+    choices = list(valid)
+    text = f"Unknown {kind} {str(name)[:80]!r}."
+    if not choices:
+        return f"{text} There are none to choose from."
+    folded = {choice.casefold(): choice for choice in choices}
+    for nearest in difflib.get_close_matches(str(name)[:80].casefold(), folded, 1, cutoff=0.5):
+        text += f" Did you mean {folded[nearest]!r}?"
+    return f"{text} Valid: {listing(choices)}."
+
+
+def listing(items: Iterable[str], most: int = 20) -> str:
+    """Join the items with commas, and count those past `most`."""
+    items = list(items)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def describe(error: BaseException) -> str:
+    """One line for an exception from someone else's code."""
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -1,0 +1,1 @@
+"""Uncertain inputs, and their map from independent standard normal space."""

@@ -1,0 +1,139 @@
+"""From the forms in which users give inputs, to one joint law with names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relcore._arrays import Points, Values
+from relcore._errors import InputError, ModelError, listing
+from relcore._inputs import laws, marginals, nataf, scipy_marginals, transforms
+from relcore._inputs.transforms import Transform
+from relcore._numbers import finite, whole
+
+MAX_DIMENSION = 20_000
+MAX_CORRELATED_DIMENSION = 5_000
+
+
+@attrs.frozen(eq=False)
+class Inputs:
+    """A problem's inputs. Physical points have one column per random input."""
+
+    law: laws.Law
+    labels: tuple[str, ...]
+    """The random inputs' names; x[0], x[1], … if they go by position."""
+
+    names: tuple[str, ...] | None = None
+    """All names in the user's order, constants too; None if the inputs go by position."""
+
+    constants: Mapping[str, float] = attrs.field(factory=dict)
+
+    @property
+    def dimension(self) -> int:
+        return self.law.dimension
+
+    def to_physical(self, points: Points) -> Points:
+        physical = self.law.to_physical(points)
+        if physical is not points and np.isnan(physical).any():
+            label = self.labels[np.isnan(physical).any(axis=0).argmax()]
+            raise ModelError(f"The distribution of input {label!r} gave NaN for a quantile.")
+        return physical
+
+    def to_standard(self, physical: Points) -> Points:
+        return self.law.to_standard(physical)
+
+    def pull_back(self, points: Points, gradient: Points) -> Points:
+        with np.errstate(invalid="ignore"):
+            return self.law.pull_back(points, gradient)
+
+    def describe(self, point: Values) -> str:
+        """One physical point, in full precision so that the user can try it again."""
+        pairs = [*zip(self.labels, point.tolist(), strict=True), *self.constants.items()]
+        return listing((f"{label} = {value!r}" for label, value in pairs), most=50)
+
+
+def build_inputs(given: Any, correlation: Any) -> Inputs:
+    """Check what the user gave as `inputs` and `correlation`."""
+    if isinstance(given, Mapping):
+        return _named(given, correlation)
+    if isinstance(given, Real):
+        labels = _positions(whole("The number of inputs", given, 1))
+        if correlation is None:
+            return Inputs(laws.Identity(len(labels)), labels)
+        given = [marginals.normal(mean=0, std=1)] * len(labels)
+    if isinstance(given, list | tuple):
+        labels = _positions(len(given))
+        return Inputs(_marginal_law(given, labels, None, correlation), labels)
+    law, width = _multivariate_law(given)
+    if correlation is not None:
+        raise InputError("A multivariate distribution has its own correlation; give no other.")
+    return Inputs(law, _positions(width))
+
+
+def check_dimension(count: int, limit: int = MAX_DIMENSION, kind: str = "A problem") -> None:
+    """Refuse a number of inputs whose samples would not fit in memory."""
+    if count > limit:
+        raise InputError(f"{kind} may have at most {limit:,} inputs, not {count:,}.")
+
+
+def _positions(count: int) -> tuple[str, ...]:
+    check_dimension(count)
+    return tuple(f"x[{i}]" for i in range(count))
+
+
+def _named(given: Mapping[Any, Any], correlation: Any) -> Inputs:
+    check_dimension(len(given))
+    for name in given:
+        if not isinstance(name, str):
+            raise InputError(f"An input's name must be text, not {name!r:.80}.")
+    constants = {k: finite(f"Input {k!r}", v) for k, v in given.items() if isinstance(v, Real)}
+    names, labels = tuple(given), tuple(name for name in given if name not in constants)
+    law = _marginal_law([given[label] for label in labels], labels, names, correlation)
+    return Inputs(law, labels, names, constants)
+
+
+def _marginal_law(
+    given: Sequence[Any], labels: Sequence[str], names: Sequence[str] | None, correlation: Any
+) -> laws.Law:
+    if not given:
+        raise InputError("A problem needs at least one random input.")
+    built: dict[int, Transform] = {}
+    for marginal, label in zip(given, labels, strict=True):
+        try:
+            built[id(marginal)] = built.get(id(marginal)) or to_transform(marginal)
+        except InputError as error:
+            raise InputError(f"Input {label!r}: {error}") from None
+    columns = [built[id(marginal)] for marginal in given]
+    if correlation is None or (isinstance(correlation, Mapping) and not correlation):
+        return laws.Marginals(columns, None)
+    check_dimension(len(labels), MAX_CORRELATED_DIMENSION, "A problem with correlations")
+    pearson = nataf.pearson_matrix(correlation, labels, names)
+    return laws.Marginals(columns, nataf.normal_factor(pearson, columns, labels))
+
+
+def to_transform(marginal: Any) -> Transform:
+    """One marginal's transform, whatever its form."""
+    if isinstance(marginal, marginals.Marginal):
+        return marginals.to_transform(marginal)
+    if scipy_marginals.is_scipy_marginal(marginal):
+        return scipy_marginals.to_transform(marginal)
+    if isinstance(marginal, Real):
+        return transforms.Discrete(np.array([finite("a constant", marginal)]), np.ones(1))
+    raise InputError(
+        "it must be a number, a marginal such as relcore.normal(mean=0, std=1), or a frozen "
+        f"scipy.stats distribution of one variable, not {marginal!r:.80}."
+    )
+
+
+def _multivariate_law(given: Any) -> tuple[laws.Law, int]:
+    """The law, and the number of inputs."""
+    if type(given).__name__ == "multivariate_normal_frozen":
+        return laws.Affine(given.mean, laws.square_root(given.cov)), len(given.mean)
+    raise InputError(
+        "inputs must be a mapping from names to marginals, a list of marginals, a number of "
+        f"standard normals, or a frozen scipy.stats.multivariate_normal, not {given!r:.80}."
+    )

@@ -1,0 +1,155 @@
+"""Pearson correlations between inputs, and the normal-space ones that give them (Nataf)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from relcore._arrays import Array
+from relcore._errors import InputError, listing, unknown
+from relcore._inputs import transforms
+from relcore._inputs.scipy_marginals import Quantiles
+from relcore._inputs.transforms import Transform
+from relcore._numbers import finite
+
+_TERMS = 400
+
+
+def pearson_matrix(given: Any, labels: Sequence[str], names: Sequence[str] | None) -> Array:
+    """The checked matrix over the random inputs, from pairs or from a matrix.
+
+    `labels` are the random inputs; `names` are all inputs, or None if they go by position.
+    """
+    if isinstance(given, Mapping):
+        return _from_pairs(given, labels, names)
+    try:
+        matrix = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "correlation must be a matrix, or a mapping such as {('R', 'S'): 0.3}."
+        ) from None
+    everyone = names if names is not None and matrix.shape == (len(names),) * 2 else labels
+    if matrix.shape != (len(everyone),) * 2:
+        raise InputError(
+            f"The correlation matrix must have shape {(len(labels),) * 2}, one row per random "
+            f"input, not {matrix.shape}."
+        )
+    random = np.isin(everyone, labels)
+    off_diagonal = ~np.eye(len(everyone), dtype=bool)
+    for wrong, why in (
+        (~np.isfinite(matrix), "must be a finite number"),
+        (~off_diagonal & (np.abs(matrix - 1) > 1e-9), "is on the diagonal, so it must be 1"),
+        (np.abs(matrix - matrix.T) > 1e-9, "is given twice, with two values (not symmetric)"),
+        (off_diagonal & (np.abs(matrix) >= 1), "must be above -1 and below 1"),
+        (off_diagonal & ~np.outer(random, random) & (matrix != 0), "involves a constant"),
+    ):
+        for row, column in np.argwhere(wrong)[:1]:
+            raise InputError(f"The correlation of {_pair(everyone[row], everyone[column])} {why}.")
+    return matrix[np.ix_(random, random)]
+
+
+def _from_pairs(
+    pairs: Mapping[Any, Any], labels: Sequence[str], names: Sequence[str] | None
+) -> Array:
+    index = {key: i for i, key in enumerate(range(len(labels)) if names is None else labels)}
+    matrix = np.eye(len(labels))
+    seen: dict[frozenset[Any], float] = {}
+    for pair, given in pairs.items():
+        if not (isinstance(pair, tuple) and len(pair) == 2):
+            raise InputError(f"A correlation's key must be a pair of inputs, not {pair!r:.80}.")
+        subject = f"The correlation of {_pair(*pair)}"
+        for key in pair:
+            if names is not None and key in names and key not in index:
+                raise InputError(f"{subject} involves {key!r}, which is a constant.")
+            if key not in index:
+                raise InputError(f"{subject}: {unknown('input', key, map(str, index))}")
+        if pair[0] == pair[1]:
+            raise InputError(f"{subject} names one input twice.")
+        value = finite(subject, given)
+        if abs(value) >= 1:
+            raise InputError(f"{subject} must be above -1 and below 1, not {value:g}.")
+        if (earlier := seen.setdefault(frozenset(pair), value)) != value:
+            raise InputError(f"{subject} is given twice, as {earlier:g} and {value:g}. Keep one.")
+        matrix[index[pair[0]], index[pair[1]]] = matrix[index[pair[1]], index[pair[0]]] = value
+    return matrix
+
+
+def _pair(first: object, second: object) -> str:
+    return f"{first!r} and {second!r}"
+
+
+def normal_factor(pearson: Array, marginals: Sequence[Transform], labels: Sequence[str]) -> Array:
+    """The Cholesky factor of the normal-space correlation that gives these Pearson ones.
+
+    By Mehler's formula, a normal-space coefficient r gives Σ aₖ bₖ rᵏ, where a and b are the two
+    standardised marginals' Hermite coefficients. That increases with r, so bisection solves it.
+    """
+    rows, columns = np.nonzero(np.triu(pearson, 1))
+    series = np.zeros((_TERMS, len(marginals)))
+    known: dict[int, Array] = {}
+    for i in np.union1d(rows, columns):
+        if id(marginals[i]) not in known:
+            known[id(marginals[i])] = _hermite_coefficients(marginals[i], labels[i])
+        series[:, i] = known[id(marginals[i])]
+    series = series[: 1 + np.flatnonzero((np.abs(series) > 1e-7).any(axis=1)).max(initial=0)]
+
+    def implied(r: Array) -> Array:
+        total = np.zeros_like(r)
+        for term in series[::-1]:
+            total = (total + term[rows] * term[columns]) * r
+        return total
+
+    wanted = pearson[rows, columns]
+    side = np.sign(wanted)
+    bounds = implied(side)
+    for i in np.flatnonzero(side * wanted >= side * bounds)[:1]:
+        raise InputError(
+            f"The correlation of {_pair(labels[rows[i]], labels[columns[i]])} cannot be "
+            f"{wanted[i]:g}: with these two distributions the attainable bound is {bounds[i]:.3f}."
+        )
+    solved = np.zeros_like(wanted)
+    for halving in range(1, 46):
+        solved += np.sign(wanted - implied(solved)) * 0.5**halving
+    normal = np.eye(len(marginals))
+    normal[rows, columns] = normal[columns, rows] = solved
+    try:
+        return np.asarray(np.linalg.cholesky(normal), dtype=float)
+    except np.linalg.LinAlgError:
+        weakest = np.abs(np.linalg.eigh(normal).eigenvectors[:, 0])
+        involved = listing(
+            repr(labels[i]) for i in np.flatnonzero(weakest > 0.1 * weakest.max()).tolist()
+        )
+        raise InputError(
+            f"The correlations among {involved} are jointly impossible: each pair is attainable, "
+            "but after the Nataf map the matrix is not positive definite. Weaken some of them."
+        ) from None
+
+
+def _hermite_coefficients(marginal: Transform, label: str) -> Array:
+    """E[x hₖ(u)] / std(x) for k = 1, 2, …, with orthonormal Hermite polynomials hₖ."""
+    if isinstance(marginal, transforms.Discrete):
+        # Integrating by parts turns the expectation into a sum over the jumps.
+        u, shift, scales = marginal.edges, 0, np.arange(1, _TERMS + 1) ** -0.5
+        weights = np.diff(marginal.values) * np.exp(transforms.log_phi(u))
+        centred = marginal.values - marginal.probabilities @ marginal.values
+        variance = marginal.probabilities @ centred**2
+    else:
+        if isinstance(marginal, Quantiles) and not math.isfinite(marginal.std()):
+            raise InputError(f"Input {label!r} has no finite deviation, so no Pearson correlation.")
+        u, shift, scales = np.linspace(-20, 20, 1601), 1, np.ones(_TERMS)
+        mass = np.exp(transforms.log_phi(u)) * (u[1] - u[0])
+        x = np.nan_to_num(marginal.to_physical(u), posinf=0, neginf=0)
+        weights = (x - mass @ x) * mass
+        variance = weights @ (x - mass @ x)
+    if not variance > 0:
+        raise InputError(f"Input {label!r} takes one value only, so it has no correlation.")
+    moments = np.empty(_TERMS + 1)
+    previous, current = np.zeros_like(u), weights
+    for k in range(_TERMS + 1):
+        moments[k] = current.sum()
+        previous, current = current, (u * current - math.sqrt(k) * previous) / math.sqrt(k + 1)
+    coefficients: Array = moments[shift : shift + _TERMS] * scales / math.sqrt(variance)
+    return coefficients

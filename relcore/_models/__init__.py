@@ -1,0 +1,1 @@
+"""Limit states: Python functions and formulas."""

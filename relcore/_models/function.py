@@ -1,0 +1,226 @@
+"""Calling a user's function on a batch, and checking what comes back."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relcore._arrays import Array, Points
+from relcore._errors import InputError, describe, listing, unknown
+
+# How Python and NumPy complain when code written for one number meets an array.
+_SCALAR_CODE = re.compile(
+    "can be converted to Python scalars|truth value of an array|doesn't define __round__"
+)
+_ONE_AT_A_TIME = "If it handles one point at a time, pass vectorized=False."
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """A batch's values, with NaN where the function gave none."""
+
+    values: Array
+    crash: Exception | None = None
+    """The exception behind the first invalid row, if that was a crash."""
+
+    batch_crashed: bool = False
+    """The crash came from a call on the whole batch, so its row is not known."""
+
+    @property
+    def first_row(self) -> int:
+        return int(np.isnan(self.values).reshape(len(self.values), -1).any(axis=1).argmax())
+
+    @property
+    def fault(self) -> str:
+        return "returned NaN" if self.crash is None else f"raised {describe(self.crash)}"
+
+
+class UserFunction:
+    """A limit state or a gradient, called in the way that the problem's inputs imply."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        width: int,
+        names: Sequence[str] | None,
+        constants: Mapping[str, float],
+        vectorized: bool,
+        is_gradient: bool = False,
+    ) -> None:
+        """`width` counts the random inputs; `names` lists all inputs, or is None for an array."""
+        self._role = "gradient" if is_gradient else "limit state"
+        if not callable(function):
+            raise InputError(f"The {self._role} must be a function, not {function!r:.80}.")
+        self._function = function
+        self._width = width
+        self._vectorized = vectorized
+        self._row_shape = (width,) if is_gradient else ()
+        self._keywords: list[str] | None = None
+        self._constants: dict[str, float] = {}
+        self._is_random = [True] * width
+        if names is None:
+            _check_takes_array(function, self._role)
+        else:
+            keywords = _match_keywords(function, names, self._role)
+            self._keywords = [keywords[name] for name in names if name not in constants]
+            self._constants = {keywords[name]: value for name, value in constants.items()}
+            self._is_random = [name not in constants for name in names]
+
+    def evaluate(self, points: Points, *, stop_at_invalid: bool, singly: bool = False) -> Outcome:
+        """Call the function at each row. A mistake in its form raises; a crash is returned."""
+        values = np.full((len(points), *self._row_shape), np.nan)
+        if self._vectorized and not singly:
+            for rows in self._batches(len(points)):
+                if crash := self._fill(values, points, rows):
+                    return Outcome(np.full_like(values, np.nan), crash, batch_crashed=True)
+            return Outcome(values)
+        first: Outcome | None = None
+        for row in range(len(points)):
+            crash = self._fill(values, points, slice(row, row + 1))
+            if first is None and np.isnan(values[row]).any():
+                first = Outcome(values, crash)
+                if stop_at_invalid:
+                    break
+        return first or Outcome(values)
+
+    def _batches(self, count: int) -> list[slice]:
+        # On a square array, code that mixes up rows and columns would return the right shape.
+        if count == self._width > 1 and (self._keywords is None or self._row_shape):
+            return [slice(0, count - 1), slice(count - 1, count)]
+        return [slice(0, count)]
+
+    def _fill(self, values: Array, points: Points, rows: slice) -> Exception | None:
+        batch = points[rows]
+        try:
+            returned = self._call(batch)
+        except Exception as crash:
+            self._check_crash(crash, len(batch))
+            return crash
+        values[rows] = self._shaped(self._numbers(returned), len(batch))
+        return None
+
+    def _call(self, batch: Points) -> Any:
+        """Every argument is a copy, so the function may write into it."""
+        if self._keywords is None:
+            return self._function(batch.copy() if self._vectorized else batch[0].copy())
+        arguments: dict[str, Any]
+        if self._vectorized:
+            arguments = dict(zip(self._keywords, batch.T.copy(), strict=True))
+            arguments |= {key: np.full(len(batch), c) for key, c in self._constants.items()}
+        else:
+            arguments = dict(zip(self._keywords, batch[0].tolist(), strict=True)) | self._constants
+        return self._function(**arguments)
+
+    def _check_crash(self, crash: Exception, count: int) -> None:
+        """Raise if the crash shows a mistake of form, which no policy should count as a run."""
+        if not self._vectorized:
+            return
+        if _SCALAR_CODE.search(str(crash)):
+            raise InputError(
+                f"The {self._role} cannot take arrays ({describe(crash)}). Use NumPy's functions, "
+                f"such as np.sqrt, np.minimum and np.where. {_ONE_AT_A_TIME}"
+            ) from crash
+        by_rows = re.search(f"out of bounds for axis 0 with size {count}$|to unpack", str(crash))
+        if by_rows and self._keywords is None:
+            raise InputError(self._wrong_shape(f"raised {describe(crash)}", count)) from crash
+
+    def _numbers(self, returned: Any) -> Array:
+        try:
+            array = np.asarray(returned)
+            if array.dtype.kind == "O":
+                array = np.array([float(item) for item in array.flat]).reshape(array.shape)
+        except (TypeError, ValueError):
+            array = np.array("")
+        if array.dtype.kind == "b":
+            raise InputError(
+                f"The {self._role} returned true or false, which could mean either outcome. "
+                "Return a number that is zero or less at failure: np.where(failed, -1, 1)."
+            )
+        if array.dtype.kind not in "fiu":
+            raise InputError(f"The {self._role} must return real numbers, not {returned!r:.80}.")
+        if isinstance(returned, np.ndarray) and hasattr(returned, "mask"):
+            return np.where(returned.mask, np.nan, array)
+        return array
+
+    def _shaped(self, array: Array, count: int) -> Array:
+        expected = (count, *self._row_shape)
+        if array.shape == expected:
+            return array
+        if self._row_shape and array.shape[-1:] == (len(self._is_random),):
+            array = array[..., self._is_random]
+        lone = count == 1 and array.shape == self._row_shape
+        column = self._row_shape in ((), (1,)) and array.shape in ((count,), (count, 1))
+        if lone or column or array.shape == expected:
+            return array.reshape(expected)
+        raise InputError(self._wrong_shape(f"returned shape {array.shape}", count))
+
+    def _wrong_shape(self, what: str, count: int) -> str:
+        if not self._vectorized:
+            expected = f"shape {self._row_shape}" if self._row_shape else "one number"
+            return f"The {self._role} {what}; with vectorized=False it must return {expected}."
+        if self._keywords is None:
+            given = f"an array of shape (n, d) = ({count}, {self._width}), one point a row,"
+            mend = "Take inputs by column, as x[:, 0], and sum with x.sum(axis=1)."
+        else:
+            given = f"an array of n = {count} values for each input"
+            mend = "Work element by element, as np.minimum(a, b) does."
+        expected = f"{'(n, d)' if self._row_shape else '(n,)'} = {(count, *self._row_shape)}"
+        return (
+            f"The {self._role} {what}. It receives {given} and must return shape {expected}. "
+            f"{mend} {_ONE_AT_A_TIME}"
+        )
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return None
+
+
+def _check_takes_array(function: Callable[..., Any], role: str) -> None:
+    if signature := _signature(function):
+        try:
+            signature.bind(None)
+        except TypeError:
+            raise InputError(
+                f"The {role} takes {signature}, but with unnamed inputs it receives one array of "
+                "shape (n, d). To receive inputs by name, give `inputs` as a mapping."
+            ) from None
+
+
+def _match_keywords(
+    function: Callable[..., Any], names: Sequence[str], role: str
+) -> dict[str, str]:
+    """Map each input's name to the keyword under which the function takes it."""
+    signature = _signature(function)
+    if signature is None:
+        return {name: name for name in names}
+    parameters = signature.parameters.values()
+    named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    # Python normalises identifiers, so that an argument typed as µ (micro) is called μ (mu).
+    keywords = {
+        name: normal if (normal := unicodedata.normalize("NFKC", name)) in named else name
+        for name in names
+    }
+    for parameter in named.values():
+        if parameter.default is parameter.empty and parameter.name not in keywords.values():
+            raise InputError(
+                f"An argument of the {role} matches no input. "
+                f"{unknown('input', parameter.name, names)} Named inputs arrive as one keyword "
+                "argument each; for one (n, d) array, give `inputs` as a list."
+            )
+    unused = [name for name, keyword in keywords.items() if keyword not in named]
+    if unused and not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        raise InputError(
+            f"The {role} has no argument for the input {listing(map(repr, unused))}. "
+            f"{unknown('argument', unused[0], named)} Add the argument, or remove the input."
+        )
+    return keywords

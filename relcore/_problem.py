@@ -1,0 +1,84 @@
+"""A reliability problem: a limit state and its uncertain inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal, get_args
+
+from relcore._errors import InputError, unknown
+from relcore._inputs.joint import build_inputs
+from relcore._models.function import UserFunction
+
+InvalidPolicy = Literal["raise", "fail", "safe"]
+
+
+class Problem:
+    """The question P[g(X) ≤ 0].
+
+    Args:
+        limit_state: The function g. Failure is a value of zero or less.
+        inputs: A mapping from names to marginals or constants, in which case g takes one keyword
+            argument per name. Otherwise g takes one (n, d) array, and `inputs` is a list of
+            marginals, an integer d for that many standard normals, or a multivariate law.
+        correlation: Pearson's coefficients in physical space, as a mapping from pairs of names
+            (or of positions) or as a matrix.
+        gradient: Takes what g takes, and returns shape (n, d) in physical space.
+        vectorized: If false, the functions receive one point at a time.
+        on_invalid: What a NaN or a crash of g means: "raise", "fail" or "safe".
+        name: A label for summaries and tables.
+    """
+
+    def __init__(
+        self,
+        limit_state: Callable[..., Any],
+        inputs: Any,
+        *,
+        correlation: Any = None,
+        gradient: Callable[..., Any] | None = None,
+        vectorized: bool = True,
+        on_invalid: InvalidPolicy = "raise",
+        name: str | None = None,
+    ) -> None:
+        if on_invalid not in get_args(InvalidPolicy):
+            raise InputError(unknown("on_invalid policy", on_invalid, get_args(InvalidPolicy)))
+        if not isinstance(vectorized, bool):
+            raise InputError(f"vectorized must be true or false, not {vectorized!r:.80}.")
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be text, not {name!r:.80}.")
+        self._name = name
+        self._on_invalid = on_invalid
+        self._inputs = build_inputs(inputs, correlation)
+        if gradient is None and callable(getattr(limit_state, "gradient", None)):
+            gradient = limit_state.gradient  # type: ignore[attr-defined]
+
+        def wrap(function: Callable[..., Any], *, is_gradient: bool = False) -> UserFunction:
+            return UserFunction(
+                function,
+                width=len(self._inputs.labels),
+                names=self._inputs.names,
+                constants=self._inputs.constants,
+                vectorized=vectorized,
+                is_gradient=is_gradient,
+            )
+
+        self._model = wrap(limit_state)
+        self._gradient = None if gradient is None else wrap(gradient, is_gradient=True)
+
+    @property
+    def name(self) -> str | None:
+        """The label given, if any."""
+        return self._name
+
+    @property
+    def dimension(self) -> int:
+        """The number of independent random variables. Constants do not count."""
+        return self._inputs.dimension
+
+    @property
+    def on_invalid(self) -> InvalidPolicy:
+        """What a NaN or a crash of the limit state means."""
+        return self._on_invalid
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f" {self.name!r}"
+        return f"<Problem{name} of dimension {self.dimension}>"

@@ -1,0 +1,213 @@
+"""Plugins: the hooks that they implement, their discovery, and building what they offer."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from importlib import metadata
+from numbers import Integral, Real
+from typing import Any, Literal, get_args
+
+import attrs
+import numpy as np
+import pluggy
+
+from relcore._errors import InputError, PluginError, describe, listing, unknown
+from relcore.protocols import AdaptiveScheme, Fitter, MCMCKernel
+
+Kind = Literal["method", "fitter", "kernel"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+_PROTOCOLS: dict[Kind, Any] = {"method": AdaptiveScheme, "fitter": Fitter, "kernel": MCMCKernel}
+
+hookimpl = pluggy.HookimplMarker("relcore")
+_hookspec = pluggy.HookspecMarker("relcore")
+
+
+class Hooks:
+    """Each hook returns a mapping from names to factories, which take options by keyword."""
+
+    @_hookspec
+    def relcore_methods(self) -> Any:
+        """Factories of `AdaptiveScheme`."""
+
+    @_hookspec
+    def relcore_fitters(self) -> Any:
+        """Factories of `Fitter`."""
+
+    @_hookspec
+    def relcore_kernels(self) -> Any:
+        """Factories of `MCMCKernel`."""
+
+
+@attrs.frozen
+class Entry:
+    """One thing that one plugin offers."""
+
+    kind: Kind
+    name: str
+    provider: str
+    factory: Callable[..., Any]
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.factory) or "").partition("\n")[0]
+
+
+class Registry:
+    """What the plugins offer, and which of them failed to load."""
+
+    def __init__(self, entry_points: Iterable[metadata.EntryPoint]) -> None:
+        self.entries: list[Entry] = []
+        self.failures: dict[str, str] = {}
+        for point in sorted(set(entry_points), key=lambda point: (point.name, point.value)):
+            try:
+                self.entries += _offers(point.load(), point.value)
+            except (Exception, SystemExit) as error:
+                self.failures[f"{point.name} = {point.value}"] = describe(error)
+
+    def of_kind(self, kind: Kind) -> list[Entry]:
+        return sorted((e for e in self.entries if e.kind == kind), key=lambda entry: entry.name)
+
+    def find(self, kind: Kind, name: object) -> Entry:
+        entries = self.of_kind(kind)
+        found = [entry for entry in entries if entry.name == name]
+        if len(found) > 1:
+            providers = listing(entry.provider for entry in found)
+            raise PluginError(
+                f"The {kind} {name!r} has several providers: {providers}. Uninstall all but one."
+            )
+        if not found:
+            broken = "".join(f" Plugin {k} failed to load ({v})." for k, v in self.failures.items())
+            raise InputError(unknown(kind, name, (entry.name for entry in entries)) + broken)
+        return found[0]
+
+
+def _offers(plugin: object, provider: str) -> list[Entry]:
+    """Each plugin has a manager to itself, so that its faults harm no other."""
+    manager = pluggy.PluginManager("relcore")
+    manager.add_hookspecs(Hooks)
+    manager.register(plugin)
+    manager.check_pending()
+    entries = [
+        Entry(kind, name, provider, factory)
+        for kind in KINDS
+        for offered in getattr(manager.hook, f"relcore_{kind}s")()
+        for name, factory in offered.items()
+    ]
+    for entry in entries:
+        if not (isinstance(entry.name, str) and callable(entry.factory)):
+            raise PluginError(f"relcore_{entry.kind}s must map names to classes or functions.")
+    if not entries:
+        raise PluginError("It registers nothing. Does each hook have @relcore.hookimpl?")
+    return entries
+
+
+@functools.cache
+def registry() -> Registry:
+    """The installed plugins, loaded at first use."""
+    return Registry(metadata.entry_points(group="relcore"))
+
+
+def build(kind: Kind, name: str, options: Mapping[str, Any]) -> Any:
+    """Call the registered factory with checked options."""
+    factory = registry().find(kind, name).factory
+    parameters = inspect.signature(factory).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for key in sorted(options.keys() - parameters.keys()):
+            raise InputError(unknown(f"{name} option", key, parameters))
+    try:
+        return _conforming(kind, factory(**options))
+    except (TypeError, ValueError) as error:
+        # attrs' validators put the message first, and their own objects after it.
+        reason = error.args[0] if error.args else describe(error)
+        raise InputError(f"In the {kind} {name!r}: {reason}") from error
+
+
+def resolve(kind: Kind, given: Any) -> Any:
+    """An object of that kind, from a name, a mapping of `name` and options, or the object."""
+    if isinstance(given, str):
+        return build(kind, given, {})
+    if isinstance(given, Mapping):
+        options = dict(given)
+        if "name" not in options:
+            raise InputError(f"The {kind}'s options need its name beside them, under 'name'.")
+        return build(kind, options.pop("name"), options)
+    return _conforming(kind, given)
+
+
+def nest_options(method: str, flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn keys such as "kernel.rho" into nested options, starting from each part's default."""
+    options = {key: value for key, value in flat.items() if "." not in key}
+    for path in sorted(flat.keys() - options.keys(), key=lambda path: path.count(".")):
+        *parts, last = path.split(".")
+        table, current = options, specification(build("method", method, options))
+        for part in parts:
+            if not isinstance(current.get(part), dict):
+                valid = [key for key, value in current.items() if isinstance(value, dict)]
+                raise InputError(unknown(f"part of {current['name']}", part, valid))
+            current = current[part]
+            given = table.get(part)
+            table[part] = dict(given) if isinstance(given, Mapping) else {"name": current["name"]}
+            table = table[part]
+        table[last] = flat[path]
+    return options
+
+
+def _conforming(kind: Kind, candidate: Any) -> Any:
+    protocol = _PROTOCOLS[kind]
+    if isinstance(candidate, type):
+        raise InputError(f"Give an instance of {candidate.__name__} as the {kind}, not the class.")
+    if not isinstance(candidate, protocol):
+        needed = listing(name for name in vars(protocol) if not name.startswith("_"))
+        raise InputError(
+            f"A {kind} must be a registered name, or an object with the methods {needed}; "
+            f"{candidate!r:.80} is neither."
+        )
+    return candidate
+
+
+def specification(part: Any) -> dict[str, Any]:
+    """A scheme's, fitter's or kernel's name and options as JSON; the inverse of `resolve`."""
+    names = (entry.name for entry in registry().entries if entry.factory is type(part))
+    options: dict[str, Any] = getattr(part, "__dict__", {})
+    if attrs.has(type(part)):
+        options = {f.alias: getattr(part, f.name) for f in attrs.fields(type(part)) if f.init}
+    public = {key: _plain(value) for key, value in options.items() if not key.startswith("_")}
+    return {"name": next(names, type(part).__name__)} | public
+
+
+def _plain(value: object) -> Any:
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value) if np.isfinite(float(value)) else repr(float(value))
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple(_PROTOCOLS.values())):
+        return specification(value)
+    return getattr(value, "__qualname__", type(value).__qualname__)
+
+
+def method(name: str, **options: Any) -> AdaptiveScheme[Any]:
+    """Build the registered method `name` with these options."""
+    scheme: AdaptiveScheme[Any] = build("method", name, options)
+    return scheme
+
+
+def fitter(name: str, **options: Any) -> Fitter:
+    """Build the registered fitter `name` with these options."""
+    built: Fitter = build("fitter", name, options)
+    return built
+
+
+def kernel(name: str, **options: Any) -> MCMCKernel:
+    """Build the registered kernel `name` with these options."""
+    built: MCMCKernel = build("kernel", name, options)
+    return built

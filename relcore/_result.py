@@ -1,0 +1,192 @@
+"""The answer to a problem, and its stored form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relcore._errors import InputError, describe
+from relcore._estimate import Estimate
+from relcore._numbers import between
+from relcore._text import printable
+from relcore._weighted import WeightedSample
+
+FORMAT_VERSION = 1
+
+Status = Literal["converged", "budget-exhausted", "stalled", "no-failure-found"]
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Result:
+    """An estimated failure probability, with what is needed to judge and to repeat it."""
+
+    _estimate: Estimate
+
+    status: Status
+    """Why the run ended. Only "converged" means that the method finished its work."""
+
+    warnings: list[str]
+    """Why not to trust the estimate, and what to try; empty when all is well."""
+
+    evaluations: int
+    """Every point at which the limit state was asked for."""
+
+    gradient_evaluations: int
+    """Every point at which the supplied gradient was asked for."""
+
+    invalid_evaluations: int
+    """The evaluations that crashed or gave NaN."""
+
+    history: list[dict[str, float]]
+    """Each step's figures: `run`, `evaluations`, `probability`, `cov`, and the method's own."""
+
+    failure_sample: WeightedSample
+    """The inputs given failure, in physical space: one column for each of `input_names`."""
+
+    input_names: list[str]
+    problem_name: str | None
+
+    method: dict[str, Any]
+    """The method's `name` and options, in a form that `estimate` takes."""
+
+    seed: int
+    target_cov: float | None
+    max_evaluations: int | None
+    relcore_version: str
+
+    @property
+    def probability(self) -> float:
+        """The estimate of P[g(X) ≤ 0]."""
+        return min(self._estimate.probability, 1.0)
+
+    @property
+    def beta(self) -> float:
+        """The reliability index, −Φ⁻¹(probability)."""
+        return -float(special.ndtri(self.probability))
+
+    @property
+    def cov(self) -> float:
+        """The estimate's own coefficient of variation."""
+        return self._estimate.cov
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The confidence interval; with no failure found, zero and an upper bound."""
+        return self._estimate.interval(between("level", level, 0, 1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole result as strict JSON, in which infinities and NaN are spelt as below.
+
+        An infinite `beta` or `cov` is null. In the history and the failure sample, a number that
+        is not finite is the text "inf", "-inf" or "nan".
+        """
+        stored = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        return {
+            "format_version": FORMAT_VERSION,
+            "probability": self.probability,
+            "beta": _or_null(self.beta),
+            "cov": _or_null(self.cov),
+            "interval": list(self.interval()),
+            **_strict(stored),
+            "degrees_of_freedom": _or_null(self._estimate.degrees_of_freedom),
+            "trials": self._estimate.trials,
+            "history": _strict(self.history),
+            "failure_sample": {
+                "points": _strict(self.failure_sample.points),
+                "log_weights": _strict(self.failure_sample.log_weights),
+            },
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Result:
+        """Restore a result from what `to_dict` gave."""
+        version = stored.get("format_version") if isinstance(stored, Mapping) else None
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"This is no result that this release can read: its format_version is {version!r}, "
+                f"not {FORMAT_VERSION}. If a later release wrote it, upgrade relcore."
+            )
+        try:
+            sample = stored["failure_sample"]
+            return cls(
+                estimate=Estimate(
+                    stored["probability"],
+                    math.inf if stored["cov"] is None else stored["cov"],
+                    degrees_of_freedom=stored["degrees_of_freedom"] or math.inf,
+                    trials=stored["trials"],
+                ),
+                history=[
+                    {key: float(x) if isinstance(x, str) else x for key, x in step.items()}
+                    for step in stored["history"]
+                ],
+                failure_sample=WeightedSample(
+                    np.array(sample["points"], float).reshape(-1, len(stored["input_names"])),
+                    np.array(sample["log_weights"], float),
+                ),
+                **{name: stored[name] for name in _PLAIN_FIELDS},
+            )
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"The stored result is damaged ({describe(error)}).") from error
+
+    def __str__(self) -> str:
+        low, high = self.interval()
+        found = self.probability > 0
+        rows = {
+            "Problem": self.problem_name,
+            "Method": self.method["name"],
+            "Failure probability": f"{self.probability:.3e}" if found else "no estimate above zero",
+            "95% interval": f"{low:.3e} to {high:.3e}",
+            "CoV": f"{self.cov:.3f}" if found else None,
+            "Reliability index β": f"{self.beta:.3f}" if found else _least_beta(high),
+            "Evaluations": f"{self.evaluations:,}",
+            "Gradient evaluations": f"{self.gradient_evaluations:,}".lstrip("0"),
+            "Status": self.status,
+            "Seed": str(self.seed),
+        }
+        lines = [f"{label:<21}{text}" for label, text in rows.items() if text]
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join(map(printable, lines))
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(probability={self.probability:.4g}, cov={self.cov:.3g}, "
+            f"evaluations={self.evaluations}, status={self.status!r}, warnings={self.warnings!r})"
+        )
+
+
+_PLAIN_FIELDS = (
+    "status",
+    "warnings",
+    "evaluations",
+    "gradient_evaluations",
+    "invalid_evaluations",
+    "problem_name",
+    "input_names",
+    "method",
+    "seed",
+    "target_cov",
+    "max_evaluations",
+    "relcore_version",
+)
+
+
+def _least_beta(upper_bound: float) -> str:
+    return f"at least {-special.ndtri(upper_bound):.3f}" if upper_bound < 1 else "unknown"
+
+
+def _or_null(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else _strict(value.tolist())
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    return repr(value) if isinstance(value, float) and not math.isfinite(value) else value

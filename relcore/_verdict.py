@@ -1,0 +1,58 @@
+"""A run's status, and the warnings that apply to every method."""
+
+from __future__ import annotations
+
+from relcore._driver import Ending
+from relcore._estimate import Estimate
+from relcore._result import Status
+from relcore._run import Run
+
+_IMPRECISE = 0.5
+
+
+def judge(ending: Ending, estimate: Estimate, run: Run) -> tuple[Status, list[str]]:
+    """The status, and every reason not to trust the estimate."""
+    limit_state = run.limit_state
+    status: Status = "converged"
+    warnings = []
+    if ending.cause == "budget":
+        status = "budget-exhausted"
+        goal = f"the CoV reached {run.target_cov:g}" if run.target_cov else "the method finished"
+        warnings.append(
+            f"The budget ran out after {limit_state.evaluations:,} evaluations, before {goal}. "
+            "Raise max_evaluations."
+        )
+    elif ending.cause == "stall":
+        status = "stalled"
+        warnings.append(f"The run stalled: {ending.reason}. Try more samples, or another method.")
+
+    if estimate.probability == 0:
+        if limit_state.saw_failure:
+            status = "stalled" if status == "converged" else status
+            finding = "Some points failed, but the method has no estimate from them"
+        else:
+            status = status if ending.approaching else "no-failure-found"
+            finding = f"No failure was found in {limit_state.evaluations:,} evaluations"
+        bound = (
+            f"{estimate.trials:,} plain Monte Carlo draws put it below "
+            f"{estimate.interval(0.95)[1]:.2g} with 95% confidence"
+            if estimate.trials
+            else "this run gives no bound on it"
+        )
+        warnings.append(
+            f"{finding}. That does not make the probability zero: {bound}. Check that failure is "
+            "g <= 0, and try more samples or another method."
+        )
+    elif estimate.cov > _IMPRECISE:
+        warnings.append(
+            f"With a CoV of {estimate.cov:.2f} the estimate gives only an order of magnitude, and "
+            "its error bar is unsure too. Set target_cov, or use more samples."
+        )
+
+    if limit_state.invalid_evaluations:
+        meaning = "failures" if run._problem.on_invalid == "fail" else "safe"
+        warnings.append(
+            f"{limit_state.invalid_evaluations:,} of {limit_state.evaluations:,} evaluations were "
+            f"invalid and counted as {meaning}. The first {limit_state.first_invalid}."
+        )
+    return status, [*warnings, *estimate.warnings]

@@ -1,0 +1,22 @@
+"""What methods share: densities, importance sampling, levels and Markov chains."""
+
+from relcore.sampling._chains import Population, metropolis
+from relcore.sampling._gaussian import Gaussian, StandardNormal
+from relcore.sampling._genealogy import Genealogy
+from relcore.sampling._importance import Tally, importance_estimate
+from relcore.sampling._levels import log_smooth_indicator, next_smoothing, next_threshold
+from relcore.sampling._mixture import Mixture
+
+__all__ = [
+    "Gaussian",
+    "Genealogy",
+    "Mixture",
+    "Population",
+    "StandardNormal",
+    "Tally",
+    "importance_estimate",
+    "log_smooth_indicator",
+    "metropolis",
+    "next_smoothing",
+    "next_threshold",
+]

@@ -1,0 +1,91 @@
+"""Markov chains that advance together, one batch of the model a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from relcore._arrays import Indices, Points, Values
+from relcore._estimate import Estimate
+from relcore._run import Run
+from relcore._weighted import WeightedSample
+from relcore.protocols import MCMCKernel
+
+
+@attrs.frozen(eq=False)
+class Population:
+    """Equally weighted points with their values of g."""
+
+    points: Points
+    values: Values
+    parents: Indices
+    """For each point, the row of the previous population at which its chain began."""
+
+    @classmethod
+    def draw(cls, n: int, run: Run) -> Population:
+        """`n` independent draws of the inputs, or as many as the budget has left."""
+        points = run.rng.standard_normal((run.affordable(n), run.dimension))
+        return cls(points, run.limit_state(points), np.arange(len(points)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Population]) -> Population:
+        """Several populations that descend from the same one."""
+        return cls(
+            np.concatenate([part.points for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.parents for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def seeds(self, rows: Indices) -> Population:
+        """These rows, as the starts of new chains."""
+        return Population(self.points[rows], self.values[rows], rows)
+
+    def monte_carlo_estimate(self) -> Estimate:
+        """The estimate from a population of independent draws of the inputs."""
+        failures = WeightedSample.equal(self.points[self.values <= 0])
+        return Estimate.from_counts(len(failures), len(self), failures)
+
+
+def metropolis(
+    seeds: Population,
+    n: int,
+    kernel: MCMCKernel,
+    log_likelihood: Callable[[Values], Values],
+    run: Run,
+    *,
+    burn_in: int = 0,
+) -> tuple[Population, MCMCKernel, float]:
+    """Run a Metropolis–Hastings chain from each seed, until they have made `n` states in all.
+
+    The target is φ(u) exp(log_likelihood(g(u))), and every seed must have positive density. If
+    `n` is no multiple of the number of seeds, the first chains are longer by one, so the seeds
+    should be in random order.
+
+    Returns the states after the burn-in (without the seeds), the kernel as it adapted from sweep
+    to sweep, and the share of candidates accepted.
+    """
+    points, values = seeds.points.copy(), seeds.values.copy()
+    likelihoods = log_likelihood(values).copy()
+    states = Population(np.empty((n, run.dimension)), np.empty(n), np.resize(seeds.parents, n))
+    accepted = proposed = 0
+    for start in range(-burn_in * len(seeds), n, len(seeds)):
+        count = min(len(seeds), n - start)
+        candidates, log_ratios = kernel.propose(points[:count], run.rng)
+        new_values = run.limit_state(candidates)
+        new_likelihoods = log_likelihood(new_values)
+        log_odds = log_ratios + new_likelihoods - likelihoods[:count]
+        moved = np.flatnonzero(log_odds > -run.rng.standard_exponential(count))
+        points[moved], values[moved] = candidates[moved], new_values[moved]
+        likelihoods[moved] = new_likelihoods[moved]
+        if start >= 0:
+            states.points[start : start + count] = points[:count]
+            states.values[start : start + count] = values[:count]
+        if count == len(seeds):
+            kernel = kernel.adapt(len(moved) / count)
+        accepted, proposed = accepted + len(moved), proposed + count
+    return states, kernel, accepted / max(proposed, 1)

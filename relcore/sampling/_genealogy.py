@@ -1,0 +1,99 @@
+"""The error of a product of level ratios, from the particles' ancestry."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from relcore._arrays import Indices, Values
+from relcore._estimate import Estimate
+from relcore._weighted import WeightedSample
+
+_LEAST_FAMILIES = 10.0
+
+
+@attrs.frozen(eq=False)
+class _Families:
+    """The particles, grouped by their ancestor in one earlier level."""
+
+    labels: Indices
+    errors: Values
+    """Each family's part in the error of the log-estimate, summed over the levels since."""
+
+    prior_variance: float
+    """The variance from the levels before."""
+
+    def add(self, deviations: Values) -> _Families:
+        by_family = np.bincount(self.labels, deviations, len(self.errors))
+        return attrs.evolve(self, errors=self.errors + by_family)
+
+    @property
+    def squares(self) -> float:
+        return float(self.errors @ self.errors)
+
+    @property
+    def effective_count(self) -> float:
+        sizes = np.bincount(self.labels)
+        return len(self.labels) ** 2 / float(sizes @ sizes)
+
+
+@attrs.frozen(eq=False)
+class Genealogy:
+    """A running product of mean weights, one factor a level, with its variance.
+
+    To first order, a level moves the logarithm of the product by Σ (wᵢ − 1/n), for normalised
+    weights w. Particles with a common ancestor are correlated, within a chain and from level to
+    level; different families are nearly independent. So the variance is the sum over families of
+    their squared totals. Families die out with depth, so each level's increment is taken from the
+    oldest generation that still has enough of them.
+    """
+
+    log_probability: float = 0.0
+    _variance: float = 0.0
+    _uncertainty: float = 0.0
+    _generations: tuple[_Families, ...] = ()
+
+    def advance(self, parents: Indices, sample: WeightedSample) -> Genealogy:
+        """Multiply by the mean weight of the next level's sample, which must be positive.
+
+        `parents` gives each point's row in the previous level; on the first, its own row.
+        """
+        newest = _Families(parents, np.zeros(parents.max() + 1), self._variance)
+        before = [
+            *(attrs.evolve(old, labels=old.labels[parents]) for old in self._generations),
+            newest,
+        ]
+        deviations = sample.weights - 1 / len(sample)
+        after = [old.add(deviations) for old in before]
+
+        counts = [generation.effective_count for generation in before]
+        oldest = next((i for i, count in enumerate(counts) if count >= _LEAST_FAMILIES), -1)
+        increment = max(after[oldest].squares - before[oldest].squares, after[-1].squares)
+        # The deviations sum to zero, which hides one family's worth of variance.
+        count = counts[oldest]
+        increment = increment * count / (count - 1) if count > 1.5 else max(increment, 1.0)
+        # A family that takes over the population shows only in the generation that it came from.
+        variance = max(self._variance + increment, *(g.prior_variance + g.squares for g in after))
+        return Genealogy(
+            self.log_probability + sample.log_total - math.log(len(sample)),
+            variance,
+            self._uncertainty + (variance - self._variance) / math.sqrt(max(count - 1, 1)),
+            tuple(g for g, alive in zip(after, counts, strict=True) if alive > 1.01),
+        )
+
+    def estimate(self, parents: Indices, sample: WeightedSample) -> Estimate | None:
+        """Close the product with a sample weighted to the failure domain; None if none failed."""
+        failures = sample[sample.log_weights > -np.inf]
+        if not failures:
+            return None
+        final = self.advance(parents, sample)
+        return Estimate(
+            math.exp(final.log_probability),
+            math.sqrt(math.expm1(min(final._variance, 100.0))),
+            failures=failures,
+            degrees_of_freedom=(final._variance / final._uncertainty) ** 2
+            if final._variance
+            else 1,
+        )

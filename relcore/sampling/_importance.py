@@ -1,0 +1,107 @@
+"""Importance sampling: from weighted failures to an estimate with its diagnosis."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from relcore._arrays import Values
+from relcore._estimate import Estimate
+from relcore._pooling import MOST_FAILURE_NUMBERS
+from relcore._run import Run
+from relcore._weighted import WeightedSample, log_sum
+from relcore.protocols import Distribution
+from relcore.sampling._diagnosis import reach_warnings, weight_warnings
+from relcore.sampling._gaussian import StandardNormal
+
+_BATCH_NUMBERS = 2**19
+
+
+def importance_estimate(failures: WeightedSample, draws: int) -> Estimate:
+    """The estimate from `draws` independent points, of which these failed.
+
+    Their log-weights are log φ − log q, where q is the density that the points came from. The
+    estimate carries a warning if the weights have degenerated or have a heavy tail.
+    """
+    return _estimate(failures.log_weights, draws, failures)
+
+
+def _estimate(log_weights: Values, draws: int, failures: WeightedSample | None) -> Estimate:
+    log_total = log_sum(log_weights)
+    probability = math.exp(log_total - math.log(draws))
+    if probability == 0:
+        return Estimate(0.0, math.inf)
+    weights = np.exp(log_weights - log_total)
+    squares = float(weights @ weights)
+    return Estimate(
+        probability,
+        math.sqrt(max(draws * squares - 1, 0) / (draws - 1)) if draws > 1 else math.inf,
+        failures=failures,
+        degrees_of_freedom=max(1 / squares - 1, 1),
+        warnings=weight_warnings(weights),
+    )
+
+
+@attrs.frozen(eq=False)
+class Tally:
+    """A growing sample from one density, of which only the failures are kept.
+
+    With no density the points come from the inputs' own, which is plain Monte Carlo. Memory then
+    does not grow with the number of draws.
+    """
+
+    density: Distribution | None = None
+    draws: int = 0
+    _failed: int = 0
+    _log_weights: tuple[Values, ...] = ()
+    _failures: tuple[WeightedSample, ...] = ()
+
+    def draw(self, n: int, run: Run) -> Tally:
+        """Evaluate `n` more points, or as many as the budget has left."""
+        prior = StandardNormal(run.dimension)
+        batch = max(_BATCH_NUMBERS // run.dimension, 1)
+        tally, n = self, run.affordable(n)
+        for start in range(0, n, batch):
+            size = min(batch, n - start)
+            points = (self.density or prior).sample(size, run.rng)
+            points = points[run.limit_state(points) <= 0]
+            failures = WeightedSample.equal(points)
+            if self.density is not None and len(points):
+                failures = WeightedSample(
+                    points, prior.logpdf(points) - self.density.logpdf(points)
+                )
+            tally = tally.add(failures, size)
+        return tally
+
+    def add(self, failures: WeightedSample, draws: int) -> Tally:
+        """Count `draws` points that were evaluated elsewhere, of which these failed."""
+        room = MOST_FAILURE_NUMBERS - sum(kept.points.size for kept in self._failures)
+        kept = failures[np.arange(min(len(failures), max(room // failures.points.shape[1], 0)))]
+        weights = () if self.density is None else (failures.log_weights,)
+        return Tally(
+            self.density,
+            self.draws + draws,
+            self._failed + len(failures),
+            (*self._log_weights, *weights),
+            (*self._failures, kept) if kept else self._failures,
+        )
+
+    def estimate(self) -> Estimate:
+        """The estimate from all draws so far."""
+        failures = WeightedSample.concatenate(self._failures) if self._failures else None
+        if self.density is None:
+            return Estimate.from_counts(self._failed, self.draws, failures)
+        estimate = _estimate(np.concatenate(self._log_weights), self.draws, failures)
+        if estimate.warnings or not estimate.failures:
+            return estimate
+        log_total = math.log(estimate.probability * self.draws)
+        return attrs.evolve(
+            estimate, warnings=reach_warnings(estimate.failures, self.density, log_total)
+        )
+
+    def refine(self, run: Run) -> Tally:
+        """Draw what the target seems to need: from a twentieth more, up to as many again."""
+        excess = (self.estimate().cov / run.target_cov) ** 2 - 1 if run.target_cov else 1.0
+        return self.draw(math.ceil(self.draws * min(max(excess, 0.05), 1.0)), run)
