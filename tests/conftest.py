@@ -1,0 +1,19 @@
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from relcore._cli import main
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli():
+    """Run the command in this process. A traceback fails the test."""
+    return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def examples(request):
+    return request.config.rootpath / "docs" / "examples"

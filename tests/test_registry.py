@@ -1,0 +1,91 @@
+import json
+import subprocess
+import sys
+from importlib.metadata import EntryPoint
+
+import pytest
+
+import relcore as rc
+from relcore._registry import Registry, nest_options, specification
+
+GOOD = "import relcore\n@relcore.hookimpl\ndef relcore_methods(): return {'mine': dict}"
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    def load(**sources):
+        for name, source in sources.items():
+            (tmp_path / f"{name}.py").write_text(source)
+            monkeypatch.delitem(sys.modules, name, raising=False)
+        monkeypatch.syspath_prepend(tmp_path)
+        return Registry(EntryPoint(name, name, "relcore") for name in sources)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("import missing_module", "missing_module"),
+        ("raise SystemExit(3)", "SystemExit"),
+        (GOOD.replace("{'mine': dict}", "1 / 0"), "ZeroDivisionError"),
+        (GOOD.replace("relcore_methods", "relcore_method"), "relcore_method"),
+        (GOOD.replace("@relcore.hookimpl", ""), "registers nothing"),
+        (GOOD.replace("dict}", "3}"), "classes or functions"),
+    ],
+)
+def test_a_broken_plugin_is_reported_and_harms_no_other(load, source, message):
+    registry = load(a_broken=source, b_good=GOOD)
+    assert registry.find("method", "mine").provider == "b_good"
+    assert message in registry.failures["a_broken = a_broken"]
+    with pytest.raises(rc.InputError, match="a_broken failed to load"):
+        registry.find("method", "theirs")
+
+
+def test_two_providers_of_one_name(load):
+    with pytest.raises(rc.PluginError, match="first, second"):
+        load(first=GOOD, second=GOOD).find("method", "mine")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("subsett", {}, "Did you mean 'subset'"),
+        ("SIS", {}, "Did you mean 'sis'"),
+        ("sis", {"burnin": 5}, "Did you mean 'burn_in'"),
+        ("ce", {"fitter": "gausian"}, "Did you mean 'gaussian'"),
+        ("sis", {"kernel": {"name": "conditional", "rho": 2}}, "rho must be above -1 and below 1"),
+        ("sis", {"kernel": {"rho": 0.5}}, "its name"),
+        ("sis", {"kernel": rc.fitter("gaussian")}, "calibrate, propose, adapt"),
+        ("sis", {"samples": 100, "chains": 101}, "chains"),
+        ("subset", {"samples": 5}, "at least 10"),
+        ("subset", {"samples": True}, "must be a number"),
+        ("ce", {"defensive": "no"}, "true or false"),
+    ],
+)
+def test_bad_options(name, options, message):
+    with pytest.raises(rc.InputError, match=message):
+        rc.method(name, **options)
+
+
+def test_specification_builds_the_same_scheme():
+    scheme = rc.method("sis", samples=1e3, kernel=rc.kernel("conditional", rho=0.8))
+    assert rc.method(**json.loads(json.dumps(specification(scheme)))) == scheme
+
+
+def test_dotted_options_start_from_the_default_part():
+    assert nest_options("sis", {"kernel.rho": 0.5, "samples": 50}) == {
+        "samples": 50,
+        "kernel": {"name": "conditional", "rho": 0.5},
+    }
+    with pytest.raises(rc.InputError, match="Did you mean 'kernel'"):
+        nest_options("sis", {"kernal.rho": 0.5})
+
+
+def test_a_first_estimate_loads_no_heavy_library():
+    code = (
+        "import sys, relcore as rc;"
+        "rc.estimate(rc.Problem(lambda x: 20 - x, {'x': rc.gumbel(mean=10, std=2)}));"
+        "print({'scipy.stats', 'sklearn', 'matplotlib', 'pandas', 'rich'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
