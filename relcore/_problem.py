@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 from relcore._errors import InputError, unknown
 from relcore._inputs.joint import build_inputs
@@ -61,6 +62,7 @@ class Problem:
                 is_gradient=is_gradient,
             )
 
+        self._given = (limit_state, inputs, correlation, vectorized, on_invalid)
         self._model = wrap(limit_state)
         self._gradient = None if gradient is None else wrap(gradient, is_gradient=True)
 
@@ -78,6 +80,17 @@ class Problem:
     def on_invalid(self) -> InvalidPolicy:
         """What a NaN or a crash of the limit state means."""
         return self._on_invalid
+
+    @property
+    def _definition(self) -> tuple[object, ...]:
+        """What the user gave. Unlike what is derived from it, no release or machine changes it."""
+        return (*self._given, self._gradient and self._gradient.function)
+
+    def _variant(self, name: str, *, keep_gradient: bool) -> Self:
+        variant = copy.copy(self)
+        variant._name = name
+        variant._gradient = self._gradient if keep_gradient else None
+        return variant
 
     def __repr__(self) -> str:
         name = "" if self.name is None else f" {self.name!r}"

@@ -16,7 +16,7 @@ import pluggy
 from relcore._errors import InputError, PluginError, describe, listing, unknown
 from relcore.protocols import AdaptiveScheme, Fitter, MCMCKernel
 
-Kind = Literal["method", "fitter", "kernel"]
+Kind = Literal["method", "fitter", "kernel", "problem", "paper"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _PROTOCOLS: dict[Kind, Any] = {"method": AdaptiveScheme, "fitter": Fitter, "kernel": MCMCKernel}
 
@@ -38,6 +38,14 @@ class Hooks:
     @_hookspec
     def relcore_kernels(self) -> Any:
         """Factories of `MCMCKernel`."""
+
+    @_hookspec
+    def relcore_problems(self) -> Any:
+        """Factories of `Benchmark`."""
+
+    @_hookspec
+    def relcore_papers(self) -> Any:
+        """Factories of `Paper`."""
 
 
 @attrs.frozen
@@ -117,7 +125,8 @@ def build(kind: Kind, name: str, options: Mapping[str, Any]) -> Any:
         for key in sorted(options.keys() - parameters.keys()):
             raise InputError(unknown(f"{name} option", key, parameters))
     try:
-        return _conforming(kind, factory(**options))
+        built = factory(**options)
+        return _conforming(kind, built) if kind in _PROTOCOLS else built
     except (TypeError, ValueError) as error:
         # attrs' validators put the message first, and their own objects after it.
         reason = error.args[0] if error.args else describe(error)

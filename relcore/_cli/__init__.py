@@ -10,6 +10,7 @@ import click
 
 from relcore._cli.listing import list_command
 from relcore._cli.run import run_command
+from relcore._cli.studies import reproduce_command, study_command
 from relcore._errors import InputError, RelcoreError
 from relcore._text import printable
 from relcore._version import __version__
@@ -40,3 +41,5 @@ def main() -> None:
 
 main.add_command(run_command)
 main.add_command(list_command)
+main.add_command(study_command)
+main.add_command(reproduce_command)

@@ -47,19 +47,22 @@ class Document:
             self._explain(str(error), text.split("\n"))
 
     @contextlib.contextmanager
-    def at(self, *keys: str) -> Iterator[None]:
+    def at(self, *keys: str, entry: int | None = None) -> Iterator[None]:
         """Put the place of these keys before any `InputError` raised inside."""
         try:
             yield
         except InputError as error:
-            self.fail(str(error), *keys)
+            if str(error).startswith(f"{self.path}, line"):
+                raise
+            self.fail(str(error), *keys, entry=entry)
 
-    def fail(self, message: str, *keys: str) -> NoReturn:
-        """Raise an error about the value under this path of keys."""
+    def fail(self, message: str, *keys: str, entry: int | None = None) -> NoReturn:
+        """Raise an error about the value under this path of keys, or about one entry of it."""
         line, words = None, iter(self._words)
         for key in keys:
             line = next((number for word, number in words if word == key), line)
-        self._raise(line, f"{'.'.join(keys)[:200]}: {message}" if keys else message)
+        place = ".".join(keys)[:200] + (f", entry {entry}" if entry else "")
+        self._raise(line, f"{place}: {message}" if place else message)
 
     def check_keys(self, table: Mapping[str, Any], valid: Collection[str], *keys: str) -> None:
         """Refuse a key of `table`, which stands under `keys`, that is not valid."""

@@ -69,6 +69,8 @@ def _limit_state(document: Document) -> Callable[..., Any]:
 
 
 def _python_function(folder: Path, reference: str) -> Callable[..., Any]:
+    import cloudpickle
+
     file, _, name = reference.rpartition(":")
     path = folder / file
     specification = importlib.util.spec_from_file_location(f"_relcore_model_{path.stem}", path)
@@ -84,6 +86,8 @@ def _python_function(folder: Path, reference: str) -> Callable[..., Any]:
         specification.loader.exec_module(module)
     except (Exception, SystemExit) as error:
         raise ModelError(f"Loading {path} raised {describe(error)}.") from error
+    # No worker process could import a module that was loaded by its path.
+    cloudpickle.register_pickle_by_value(module)
     functions: dict[str, Callable[..., Any]] = {
         key: value for key, value in vars(module).items() if callable(value)
     }

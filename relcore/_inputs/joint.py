@@ -11,7 +11,7 @@ import numpy as np
 
 from relcore._arrays import Points, Values
 from relcore._errors import InputError, ModelError, listing
-from relcore._inputs import laws, marginals, nataf, scipy_marginals, transforms
+from relcore._inputs import elliptical, laws, marginals, nataf, scipy_marginals, transforms
 from relcore._inputs.transforms import Transform
 from relcore._numbers import finite, whole
 
@@ -131,9 +131,24 @@ def to_transform(marginal: Any) -> Transform:
 
 def _multivariate_law(given: Any) -> tuple[laws.Law, int]:
     """The law, and the number of inputs."""
-    if type(given).__name__ == "multivariate_normal_frozen":
+    kind = type(given).__name__
+    if kind == "multivariate_normal_frozen":
         return laws.Affine(given.mean, laws.square_root(given.cov)), len(given.mean)
+    if kind == "multivariate_t_frozen":
+        affine = laws.Affine(given.loc, laws.square_root(given.shape))
+        radius = elliptical.StudentRadius(affine.dimension, given.df)
+        return elliptical.Elliptical(radius, affine), len(given.loc)
+    if isinstance(given, elliptical.EllipticalInputs):
+        affine = laws.Affine(given.location, laws.square_root(given.dispersion))
+        if affine.dimension < len(given.location):
+            raise InputError("An elliptical law's dispersion must be positive definite.")
+        try:
+            transform = to_transform(given.radius)
+        except InputError as error:
+            raise InputError(f"The elliptical law's radius: {error}") from None
+        return elliptical.Elliptical(transform, affine), affine.dimension
     raise InputError(
         "inputs must be a mapping from names to marginals, a list of marginals, a number of "
-        f"standard normals, or a frozen scipy.stats.multivariate_normal, not {given!r:.80}."
+        "standard normals, a frozen scipy.stats.multivariate_normal or multivariate_t, or a "
+        f"relcore.elliptical law, not {given!r:.80}."
     )

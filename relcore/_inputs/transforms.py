@@ -187,7 +187,7 @@ class Beta:
     a: Parameter
     b: Parameter
 
-    def _inset(self, u: Array) -> tuple[Array, Array, Array]:
+    def inset(self, u: Array) -> tuple[Array, Array, Array]:
         """The distance from the bound on u's side, and the shapes as seen from that bound."""
         near, far = np.where(u < 0, self.a, self.b), np.where(u < 0, self.b, self.a)
         probability = tail(u)
@@ -197,7 +197,7 @@ class Beta:
         return np.where(np.isnan(inset) | (first_term < 1e-20), first_term, inset), near, far
 
     def to_physical(self, u: Array) -> Array:
-        inset = (self.upper - self.lower) * self._inset(u)[0]
+        inset = (self.upper - self.lower) * self.inset(u)[0]
         return np.where(u < 0, self.lower + inset, self.upper - inset)
 
     def to_standard(self, x: Array) -> Array:
@@ -208,7 +208,7 @@ class Beta:
         )
 
     def slope(self, u: Array) -> Array:
-        inset, near, far = self._inset(u)
+        inset, near, far = self.inset(u)
         log_pdf = special.xlogy(near - 1, inset) + special.xlog1py(far - 1, -inset)
         slope: Array = np.exp(log_phi(u) - log_pdf + special.betaln(near, far))
         return (self.upper - self.lower) * slope

@@ -58,7 +58,7 @@ class UserFunction:
         self._role = "gradient" if is_gradient else "limit state"
         if not callable(function):
             raise InputError(f"The {self._role} must be a function, not {function!r:.80}.")
-        self._function = function
+        self.function = function
         self._width = width
         self._vectorized = vectorized
         self._row_shape = (width,) if is_gradient else ()
@@ -109,14 +109,14 @@ class UserFunction:
     def _call(self, batch: Points) -> Any:
         """Every argument is a copy, so the function may write into it."""
         if self._keywords is None:
-            return self._function(batch.copy() if self._vectorized else batch[0].copy())
+            return self.function(batch.copy() if self._vectorized else batch[0].copy())
         arguments: dict[str, Any]
         if self._vectorized:
             arguments = dict(zip(self._keywords, batch.T.copy(), strict=True))
             arguments |= {key: np.full(len(batch), c) for key, c in self._constants.items()}
         else:
             arguments = dict(zip(self._keywords, batch[0].tolist(), strict=True)) | self._constants
-        return self._function(**arguments)
+        return self.function(**arguments)
 
     def _check_crash(self, crash: Exception, count: int) -> None:
         """Raise if the crash shows a mistake of form, which no policy should count as a run."""

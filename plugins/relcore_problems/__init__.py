@@ -1,0 +1,34 @@
+"""The catalogue of problems with trusted references."""
+
+from collections.abc import Callable
+
+import relcore
+from relcore_problems import _duffing, _field, _oscillators, _papers, _portfolio
+
+
+@relcore.hookimpl
+def relcore_problems() -> dict[str, Callable[..., relcore.Benchmark]]:
+    factories: list[Callable[..., relcore.Benchmark]] = [
+        _papers.concave,
+        _papers.convex,
+        _papers.four_branch,
+        _papers.linear_convex,
+        _papers.linear,
+        _papers.four_planes,
+        _duffing.duffing,
+        _duffing.duffing_coarse,
+        _portfolio.portfolio,
+        _field.rp8,
+        _field.rp14,
+        _field.rp25,
+        _field.rp28,
+        _field.rp31,
+        _field.rp53,
+        _field.rp54,
+        _field.rp63,
+        _field.rp110,
+        _field.rp111,
+        _oscillators.oscillator,
+        _oscillators.damped_oscillator,
+    ]
+    return {factory.__name__.replace("_", "-"): factory for factory in factories}

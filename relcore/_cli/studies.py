@@ -1,0 +1,84 @@
+"""`relcore study` and `relcore reproduce`."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import textwrap
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from relcore import _registry
+from relcore._errors import InputError, PluginError
+from relcore._files.study_file import load_study_plan
+from relcore._studies.compare import run_study
+from relcore._studies.paper import Paper, reproduce
+from relcore._text import printable
+
+_workers = click.option(
+    "--workers", type=click.IntRange(min=1), default=1, help="The number of local processes."
+)
+_repeats = click.option("--repeats", type=click.IntRange(min=1), help="Runs per cell.")
+
+
+@click.command("study")
+@click.argument("file")
+@click.option("--out", required=True, metavar="DIR", help="The folder for runs, tables and plots.")
+@_repeats
+@click.option("--seed", type=click.IntRange(min=0), help="In place of the file's seed.")
+@_workers
+def study_command(file: str, out: str, repeats: int | None, seed: int | None, workers: int) -> None:
+    """Compare the methods on the problems that FILE lists. Run it again to resume or extend it."""
+    folder = Path(out)
+    with contextlib.redirect_stdout(sys.stderr):
+        plan = load_study_plan(file)
+        with _writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        seed = plan.seed if seed is None else seed
+        store = folder / "runs.sqlite"
+        study = run_study(plan.pairs, repeats or plan.repeats, seed, workers, path=store)
+    click.echo(repr(study))
+    with _writing(folder), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        (folder / "table.csv").write_text(study.to_csv(), "utf-8")
+        (folder / "table.md").write_text(study.to_markdown(), "utf-8")
+        (folder / "table.tex").write_text(study.to_latex(), "utf-8")
+        study.plot_error().savefig(folder / "error.png")
+        study.plot_spread().savefig(folder / "spread.png")
+
+
+@contextlib.contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write to {error.filename or folder}: {error.strerror}.") from None
+
+
+@click.command("reproduce")
+@click.argument("name", metavar="PAPER")
+@_repeats
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="The study's seed.")
+@_workers
+@click.option("--store", metavar="FILE", help="Keep the runs here, so that the work can resume.")
+@click.option("--markdown", is_flag=True, help="Print the tables in Markdown.")
+def reproduce_command(
+    name: str, repeats: int | None, seed: int, workers: int, store: str | None, markdown: bool
+) -> None:
+    """Run the experiments of PAPER, and print our figures beside the published ones."""
+    paper = _registry.build("paper", name, {})
+    if not isinstance(paper, Paper):
+        raise PluginError(f"The paper {name!r} must be a relcore.Paper, not {paper!r:.80}.")
+    repeats = repeats or paper.repeats
+    tables = reproduce(paper, repeats, seed, workers, store)
+    click.echo(printable(paper.citation))
+    click.echo(f"{repeats:,} runs a row, seed {seed}. Published figures are in parentheses.")
+    for title, table in tables.items():
+        click.echo(
+            f"\n{printable(title)}\n\n{table.markdown().rstrip() if markdown else table.text()}"
+        )
+    for note in paper.notes:
+        click.echo("\n" + textwrap.fill(printable(note), 100))

@@ -1,0 +1,117 @@
+"""Elliptical laws: keep a standard normal point's direction, and match its radius by quantile.
+
+The map is monotone in the radius, so a radial cut-off or a direction means the same on both sides.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relcore._arrays import Array, Points, Values
+from relcore._errors import InputError
+from relcore._inputs import transforms
+from relcore._inputs.laws import Affine
+from relcore._inputs.transforms import Transform
+
+
+@attrs.frozen(eq=False)
+class EllipticalInputs:
+    """What `elliptical` describes."""
+
+    radius: Any
+    dispersion: Array
+    location: Array
+
+
+def elliptical(radius: Any, dispersion: Any, location: Any = 0.0) -> EllipticalInputs:
+    """Inputs X = location + R A T, with A Aᵀ = `dispersion` and T uniform on the unit sphere.
+
+    `radius` is the law of R: a continuous marginal without negative values.
+    """
+    try:
+        matrix = np.array(dispersion, dtype=float, ndmin=2)
+        centre = np.broadcast_to(np.array(location, dtype=float), matrix.shape[:1])
+        valid = matrix.shape == (len(matrix),) * 2 and np.isfinite(matrix + centre).all()
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise InputError(
+            "dispersion must be a square matrix of finite numbers, and location one number or one "
+            "for each of its rows."
+        )
+    return EllipticalInputs(radius, matrix, centre)
+
+
+@attrs.frozen
+class StudentRadius:
+    """The radius of a standard multivariate t. With B beta distributed, R² = ν B / (1 − B)."""
+
+    dimension: int
+    freedom: float
+
+    @property
+    def _beta(self) -> transforms.Beta:
+        return transforms.Beta(0.0, 1.0, self.dimension / 2, self.freedom / 2)
+
+    def to_physical(self, u: Array) -> Array:
+        inset = np.maximum(self._beta.inset(u)[0], transforms.TINY)
+        odds = inset / (1 - inset)
+        return np.sqrt(self.freedom * np.where(u < 0, odds, 1 / odds))
+
+    def to_standard(self, x: Array) -> Array:
+        a, b, total = self.dimension / 2, self.freedom / 2, x**2 + self.freedom
+        return transforms.from_tails(
+            special.betainc(a, b, x**2 / total), special.betainc(b, a, self.freedom / total)
+        )
+
+    def slope(self, u: Array) -> Array:
+        radius = self.to_physical(u)
+        by_beta: Array = (radius**2 + self.freedom) ** 2 / (2 * self.freedom * radius)
+        slope: Array = self._beta.slope(u) * by_beta
+        return slope
+
+
+class Elliptical:
+    """The joint law."""
+
+    def __init__(self, radius: Transform, affine: Affine) -> None:
+        if isinstance(radius, transforms.Discrete) or radius.to_physical(np.array([-8.0]))[0] < 0:
+            raise InputError("An elliptical law's radius must be continuous, and never negative.")
+        self.dimension = affine.dimension
+        self._radius = radius
+        self._affine = affine
+        self._half_square = transforms.Gamma(0.0, 1.0, self.dimension / 2)
+        # Inside this, where the chi law has no mass to speak of, the map goes on linearly.
+        self._least = max(math.sqrt(2 * self._half_square.to_physical(np.array([-30.0]))[0]), 1e-8)
+
+    def _lengths(self, points: Points) -> tuple[Values, Values]:
+        """Each point's length, and the standard normal value of the same quantile."""
+        lengths = np.maximum(np.linalg.norm(points, axis=1), self._least)
+        return lengths, np.minimum(self._half_square.to_standard(lengths**2 / 2), 37.0)
+
+    def to_physical(self, points: Points) -> Points:
+        lengths, quantiles = self._lengths(points)
+        stretch = self._radius.to_physical(quantiles) / lengths
+        return self._affine.to_physical(points * stretch[:, None])
+
+    def to_standard(self, physical: Points) -> Points:
+        spherical = self._affine.to_standard(physical)
+        radii = np.maximum(np.linalg.norm(spherical, axis=1), 1e-100)
+        lengths = np.sqrt(2 * self._half_square.to_physical(self._radius.to_standard(radii)))
+        points: Points = spherical * (lengths / radii)[:, None]
+        return points
+
+    def pull_back(self, points: Points, gradient: Points) -> Points:
+        gradient = self._affine.pull_back(points, gradient)
+        lengths, quantiles = self._lengths(points)
+        across = self._radius.to_physical(quantiles) / lengths
+        along = self._radius.slope(quantiles) * lengths / self._half_square.slope(quantiles)
+        extra = np.where(lengths > self._least, along - across, 0) / lengths**2
+        radial = np.einsum("ij,ij->i", gradient, points)
+        pulled: Points = across[:, None] * gradient + (extra * radial)[:, None] * points
+        return pulled

@@ -1,0 +1,1 @@
+"""Repeated runs of methods on problems: planning, running, storing and summarising them."""

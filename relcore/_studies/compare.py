@@ -1,0 +1,154 @@
+"""`compare`: problems × methods × repeats."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from relcore._api import SeedLike, to_seed
+from relcore._display import progress_bar
+from relcore._errors import InputError
+from relcore._numbers import whole
+from relcore._studies import cells
+from relcore._studies.cells import Cell, Contender, Subject
+from relcore._studies.runner import Record, run_cells
+from relcore._studies.store import Store, open_store
+from relcore._studies.study import Study
+from relcore._studies.summary import mark_best, summarise
+from relcore._workers import open_executor
+
+DEFAULT_REPEATS = 100
+MAX_REPEATS = 10_000_000
+
+
+def compare(
+    problems: Any,
+    methods: Any,
+    *,
+    repeats: int = DEFAULT_REPEATS,
+    rng: SeedLike = None,
+    target_cov: float | None = None,
+    max_evaluations: int | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Run every method on every problem, `repeats` times.
+
+    Args:
+        problems: A list of `Problem`s, catalogue names, or "all".
+        methods: A list of registered names or schemes. In either list an entry may also be a
+            mapping of `name` and options, in which each list is a sweep.
+        repeats: Runs per cell.
+        rng: The study's seed. With none, that of the study in `store`, or else a new one.
+        target_cov: As for `estimate`; a method's mapping may override it.
+        max_evaluations: Likewise.
+        workers: The number of local processes, or with `executor`, how many it has.
+        executor: Any `concurrent.futures.Executor`.
+        store: An SQLite file that keeps each run as it finishes. The runs in it are not repeated.
+        progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
+    """
+    limits = {"target_cov": target_cov, "max_evaluations": max_evaluations}
+    pairs = grid(
+        [subject for entry in _entries(problems) for subject in cells.subjects(entry)],
+        [rival for entry in _entries(methods) for rival in cells.contenders(entry, limits)],
+    )
+    return run_study(pairs, repeats, rng, workers, executor, store, progress)
+
+
+def _entries(given: Any) -> Iterable[Any]:
+    single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
+    return [given] if single else given
+
+
+def grid(subjects: list[Subject], rivals: list[Contender]) -> list[tuple[Subject, Contender]]:
+    """Every problem with every method."""
+    if not subjects or not rivals:
+        raise InputError("A study needs at least one problem and one method.")
+    cells.check_size(len(subjects) * len(rivals))
+    contenders = cells.distinct(rivals)
+    return [(subject, rival) for subject in cells.distinct(subjects) for rival in contenders]
+
+
+def checked_repeats(repeats: object) -> int:
+    """The number of repeats, in its range."""
+    count = whole("repeats", repeats, 1)
+    if count > MAX_REPEATS:
+        raise InputError(f"repeats may be at most {MAX_REPEATS:,}, not {count:,}.")
+    return count
+
+
+def run_study(
+    pairs: list[tuple[Subject, Contender]],
+    repeats: int,
+    rng: SeedLike,
+    workers: int = 1,
+    executor: Executor | None = None,
+    path: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Run what the store lacks of these cells, and summarise them."""
+    repeats, seed = checked_repeats(repeats), to_seed(rng)
+    with open_executor(workers, executor) as (pool, width), open_store(path) as store:
+        if rng is None and store.layout is not None:
+            seed = store.layout["seed"]
+        planned = [Cell(subject, contender, seed) for subject, contender in pairs]
+        ids = {cell: store.cell_id(cell.key, _describe(cell)) for cell in planned}
+        described = [{"id": ids[cell], **_describe(cell)} for cell in planned]
+        store.layout = layout = {"seed": seed, "repeats": repeats, "cells": described}
+
+        work = [
+            (cell, store.missing(i, repeats)) for i, cell in {i: c for c, i in ids.items()}.items()
+        ]
+        total = sum(len(missing) for _, missing in work)
+        with progress_bar(progress, "study", "runs", total) as show:
+            run_cells(work, pool, width, _keeper(store, ids, show))
+        return _summarise(store, layout)
+
+
+def _keeper(
+    store: Store, ids: Mapping[Cell, int], show: Callable[[int], None]
+) -> Callable[[Cell, list[Record]], None]:
+    finished = 0
+
+    def keep(cell: Cell, records: list[Record]) -> None:
+        nonlocal finished
+        store.add(ids[cell], records)
+        finished += len(records)
+        show(finished)
+
+    return keep
+
+
+def _describe(cell: Cell) -> dict[str, Any]:
+    return {
+        "problem": cell.subject.label,
+        "reference": cell.subject.reference,
+        "method": cell.contender.label,
+        "family": cell.contender.family,
+        "settings": cell.contender.settings,
+        "seed": cell.study_seed,
+    }
+
+
+def _summarise(store: Store, layout: Mapping[str, Any]) -> Study:
+    repeats = layout["repeats"]
+    summaries = []
+    versions: list[dict[str, str]] = []
+    for cell in layout["cells"]:
+        summaries.append(summarise(cell, store.records(cell["id"], repeats), repeats))
+        versions += [
+            found for found in store.versions(cell["id"], repeats) if found not in versions
+        ]
+    return Study(tuple(mark_best(summaries)), layout["seed"], repeats, tuple(versions))
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """The study that was last run on this store, as far as it got. Nothing is run."""
+    with open_store(path, create=False) as store:
+        if store.layout is None:
+            raise InputError(f"{path} holds no study yet.")
+        return _summarise(store, store.layout)

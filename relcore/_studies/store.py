@@ -1,0 +1,155 @@
+"""A study's runs in SQLite, each committed as it finishes."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import os
+import platform
+import sqlite3
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relcore._arrays import Indices
+from relcore._errors import InputError
+from relcore._studies.runner import Record
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"rcst")
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS study (id INTEGER PRIMARY KEY CHECK (id = 1), layout TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS environments (id INTEGER PRIMARY KEY, versions TEXT UNIQUE NOT NULL);
+CREATE TABLE IF NOT EXISTS cells (
+    id INTEGER PRIMARY KEY, key TEXT UNIQUE NOT NULL, description TEXT NOT NULL
+);
+CREATE TABLE IF NOT EXISTS runs (
+    cell INTEGER NOT NULL REFERENCES cells, environment INTEGER NOT NULL REFERENCES environments,
+    repeat INTEGER NOT NULL, seed INTEGER NOT NULL, seconds REAL NOT NULL,
+    status TEXT NOT NULL, message TEXT NOT NULL,
+    probability REAL, cov REAL, low REAL, high REAL, far_low REAL, far_high REAL,
+    evaluations INTEGER, gradient_evaluations INTEGER, steps INTEGER, figures TEXT NOT NULL,
+    PRIMARY KEY (cell, repeat)
+) WITHOUT ROWID;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_COLUMNS = ", ".join(Record._fields)
+_INSERT = (
+    f"INSERT OR IGNORE INTO runs (cell, environment, {_COLUMNS}) "
+    f"VALUES (?, ?{', ?' * len(Record._fields)})"
+)
+
+
+@contextlib.contextmanager
+def open_store(path: str | os.PathLike[str] | None, *, create: bool = True) -> Iterator[Store]:
+    """Open the store at `path`, or a temporary one. Any other file is refused and left alone."""
+    if not create and not Path(path or "").is_file():
+        raise InputError(f"There is no stored study at {path}.")
+    try:
+        target = "" if path is None else Path(path).absolute()
+        with contextlib.closing(sqlite3.connect(target, timeout=60)) as connection:
+            _prepare(connection, path, create=create)
+            yield Store(connection)
+    except sqlite3.Error as error:
+        raise InputError(
+            f"Cannot use {path or 'a temporary file'} as a study's store: {error}. The runs "
+            "already in it are kept."
+        ) from error
+
+
+def _prepare(connection: sqlite3.Connection, path: object, *, create: bool) -> None:
+    (application,), (version,), (tables,) = (
+        connection.execute(query).fetchone()
+        for query in (
+            "PRAGMA application_id",
+            "PRAGMA user_version",
+            "SELECT count(*) FROM sqlite_master",
+        )
+    )
+    if (tables or not create) and application != _APPLICATION_ID:
+        raise InputError(f"{path} is not a study's store. Name another file.")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}, from a later release. Upgrade.")
+    if not tables:
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.executescript(_SCHEMA)
+    # With a write-ahead log, a commit survives a killed process without waiting for the disk.
+    connection.execute("PRAGMA synchronous = NORMAL")
+
+
+@functools.cache
+def _versions() -> str:
+    plugins = {point.dist for point in metadata.entry_points(group="relcore") if point.dist}
+    versions = {name: metadata.version(name) for name in ("numpy", "scipy")}
+    versions |= {plugin.name: plugin.version for plugin in plugins}
+    return json.dumps(versions | {"python": platform.python_version()}, sort_keys=True)
+
+
+class Store:
+    """Runs are only ever added."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    @property
+    def layout(self) -> dict[str, Any] | None:
+        """The last study that was run here: its name, seed, repeats and cells."""
+        row = self._connection.execute("SELECT layout FROM study").fetchone()
+        return None if row is None else dict(json.loads(row[0]))
+
+    @layout.setter
+    def layout(self, layout: dict[str, Any]) -> None:
+        with self._connection:
+            self._connection.execute("REPLACE INTO study VALUES (1, ?)", [json.dumps(layout)])
+
+    def cell_id(self, key: str, description: dict[str, Any]) -> int:
+        with self._connection:
+            self._connection.execute(
+                "INSERT OR IGNORE INTO cells (key, description) VALUES (?, ?)",
+                [key, json.dumps(description)],
+            )
+        return int(self._value("SELECT id FROM cells WHERE key = ?", key))
+
+    def missing(self, cell: int, repeats: int) -> Indices:
+        """The repeats of this cell that are still to be run."""
+        wanted = np.ones(repeats, dtype=bool)
+        query = "SELECT repeat FROM runs WHERE cell = ? AND repeat < ?"
+        for (repeat,) in self._connection.execute(query, [cell, repeats]):
+            wanted[repeat] = False
+        return np.flatnonzero(wanted)
+
+    def add(self, cell: int, records: Sequence[Record]) -> None:
+        rows = [(cell, self._environment, *record) for record in records]
+        with self._connection:
+            self._connection.executemany(_INSERT, rows)
+
+    def records(self, cell: int, repeats: int) -> Iterator[Record]:
+        query = f"SELECT {_COLUMNS} FROM runs WHERE cell = ? AND repeat < ? ORDER BY repeat"
+        return map(Record._make, self._connection.execute(query, [cell, repeats]))
+
+    def versions(self, cell: int, repeats: int) -> list[dict[str, str]]:
+        """Each set of package versions under which these runs were made."""
+        query = (
+            "SELECT versions FROM environments WHERE id IN "
+            "(SELECT DISTINCT environment FROM runs WHERE cell = ? AND repeat < ?) ORDER BY id"
+        )
+        return [json.loads(text) for (text,) in self._connection.execute(query, [cell, repeats])]
+
+    @functools.cached_property
+    def _environment(self) -> int:
+        with self._connection:
+            self._connection.execute(
+                "INSERT OR IGNORE INTO environments (versions) VALUES (?)", [_versions()]
+            )
+        return int(self._value("SELECT id FROM environments WHERE versions = ?", _versions()))
+
+    def _value(self, query: str, parameter: str) -> Any:
+        return self._connection.execute(query, [parameter]).fetchone()[0]

@@ -1,0 +1,199 @@
+"""A cell's statistics."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relcore._arrays import Array, Values
+from relcore._estimate import Estimate
+from relcore._studies.runner import Record
+
+_RESAMPLES = 1000
+_BLOCK = 2**16
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Summary:
+    """The runs of one method on one problem. A figure that cannot be computed is NaN."""
+
+    problem: str
+    method: str
+    reference: float
+    runs: int
+    errors: int
+    """Runs that raised. They count as flagged and as not covering, and have no other figures."""
+
+    unconverged: int
+    """Runs that ended with a status other than "converged". Their estimates count in full."""
+
+    mean: float
+    relative_bias: float
+    empirical_cov: float
+    reported_cov: float
+    """The mean of the runs' own CoVs, where those are finite."""
+
+    relative_rmse: float
+    evaluations: float
+    gradient_evaluations: float
+    steps: float
+    work: float
+    """relative_rmse² × evaluations. Lower is better; 400 × work is the cost of 5% error."""
+
+    coverage: float
+    """The share of runs whose 95% interval holds the reference."""
+
+    flagged: float
+    """The share of runs that raised, did not converge, or warned."""
+
+    silently_wrong: float
+    """The share of runs that were not flagged, though their 99.7% interval misses the reference."""
+
+    seconds: float
+    best: bool = False
+    """Its work is the problem's lowest, or not higher by more than noise."""
+
+    intervals: Mapping[str, tuple[float, float]] = attrs.field(repr=False)
+    """95% intervals of mean, relative_bias, empirical_cov, relative_rmse, work and coverage."""
+
+    figures: Mapping[str, float] = attrs.field(repr=False)
+    """The means of the method's own figures at the end of a run."""
+
+    first_error: str = attrs.field(repr=False)
+    estimates: Values = attrs.field(repr=False)
+    """Each repeat's probability; NaN if it raised."""
+
+    _family: str = attrs.field(repr=False)
+
+
+def summarise(description: Mapping[str, Any], records: Iterable[Record], most: int) -> Summary:
+    """Read a cell's records, of which there are at most `most`, in one pass."""
+    reference = description["reference"] or math.nan
+    estimates, evaluations = np.full((2, most), np.nan)
+    counts: Counter[str] = Counter()
+    means, figures = _Means(), _Means()
+    first_error = ""
+    for row, record in enumerate(records):
+        flagged = record.status != "converged" or bool(record.message)
+        counts.update(["runs", record.status, *["flagged"] * flagged])
+        means.add({"seconds": record.seconds})
+        if record.status == "error":
+            first_error = first_error or record.message
+            continue
+        estimates[row], evaluations[row] = record.probability, record.evaluations
+        counts["covered"] += _within(reference, record.low, record.high)
+        counts["silent"] += not (flagged or _within(reference, record.far_low, record.far_high))
+        means.add({key: getattr(record, key) for key in ("cov", "gradient_evaluations", "steps")})
+        figures.add(json.loads(record.figures))
+
+    runs, answered = counts["runs"], ~np.isnan(estimates)
+    scored = runs if reference > 0 and runs else math.nan
+    accuracy, intervals = _accuracy(estimates[answered], evaluations[answered], reference)
+    if scored > 0:
+        intervals["coverage"] = Estimate.from_counts(counts["covered"], runs).interval(0.95)
+    return Summary(
+        problem=description["problem"],
+        method=description["method"],
+        family=description["family"],
+        reference=reference,
+        runs=runs,
+        errors=counts["error"],
+        unconverged=runs - counts["error"] - counts["converged"],
+        **accuracy,
+        reported_cov=means["cov"],
+        gradient_evaluations=means["gradient_evaluations"],
+        steps=means["steps"],
+        coverage=counts["covered"] / scored,
+        flagged=counts["flagged"] / (runs or math.nan),
+        silently_wrong=counts["silent"] / scored,
+        seconds=means["seconds"],
+        intervals=defaultdict(_unknown, intervals),
+        figures={key: figures[key] for key in figures.counts},
+        first_error=first_error,
+        estimates=estimates[:runs],
+    )
+
+
+def _unknown() -> tuple[float, float]:
+    return math.nan, math.nan
+
+
+def _within(reference: float, low: float | None, high: float | None) -> bool:
+    return low is not None and high is not None and low <= reference <= high
+
+
+class _Means:
+    """Running means of named numbers, over those that are finite."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._sums: dict[str, float] = defaultdict(float)
+
+    def add(self, numbers: Mapping[str, float | None]) -> None:
+        for key, number in numbers.items():
+            if number is not None and math.isfinite(number):
+                self.counts[key] += 1
+                self._sums[key] += number
+
+    def __getitem__(self, key: str) -> float:
+        return self._sums[key] / (self.counts[key] or math.nan)
+
+
+def _accuracy(
+    estimates: Values, evaluations: Values, reference: float
+) -> tuple[dict[str, Any], dict[str, tuple[float, float]]]:
+    """The figures that rest on the estimates' scatter, and their percentile bootstrap intervals."""
+    count = len(estimates)
+    # Relative to a unit, since the square of a tiny probability underflows.
+    unit = reference if reference > 0 else float(estimates.max(initial=0.0)) or 1.0
+    known = 1.0 if reference > 0 else math.nan
+
+    def statistics(rows: Any) -> dict[str, Array]:
+        ratios = estimates[rows] / unit
+        with np.errstate(all="ignore"):
+            mean, cost = ratios.sum(axis=1) / count, evaluations[rows].sum(axis=1) / count
+            variance = np.square(ratios - mean[:, None]).sum(axis=1) / count
+            squared_error = (variance + (mean - 1) ** 2) * known
+            return {
+                "mean": mean * unit,
+                "relative_bias": (mean - 1) * known,
+                "empirical_cov": np.sqrt(variance * count / (count - 1)) / mean,
+                "relative_rmse": np.sqrt(squared_error),
+                "evaluations": cost,
+                "work": squared_error * cost,
+            }
+
+    figures = {key: float(x[0]) for key, x in statistics(np.arange(count)[None]).items()}
+    if count < 2:
+        return figures, {}
+    rng = np.random.default_rng(0)
+    size = min(max(_BLOCK // count, 1), _RESAMPLES)
+    blocks = [
+        statistics(rng.integers(count, size=(size, count))) for _ in range(0, _RESAMPLES, size)
+    ]
+    intervals = {}
+    for key in figures:
+        draws = np.concatenate([block[key] for block in blocks])
+        if len(draws := draws[np.isfinite(draws)]):
+            low, high = np.quantile(draws, [0.025, 0.975])
+            intervals[key] = float(low), float(high)
+    return figures, intervals
+
+
+def mark_best(summaries: Sequence[Summary]) -> list[Summary]:
+    """Mark, on each problem, the cells whose interval of work reaches that of the lowest.
+
+    A cell with most runs flagged is not in the contest: giving up early costs little work.
+    """
+    leaders: dict[str, Summary] = {}
+    contest = [cell for cell in summaries if cell.flagged <= 0.5 and not math.isnan(cell.work)]
+    for cell in sorted(contest, key=lambda cell: cell.work):
+        leaders.setdefault(cell.problem, cell)
+    best = {c for c in contest if c.intervals["work"][0] <= leaders[c.problem].intervals["work"][1]}
+    return [attrs.evolve(cell, best=cell in best) for cell in summaries]
