@@ -23,6 +23,8 @@ class WeightedSample:
 
     points: Points
     log_weights: Values
+    outline: WeightedSample | None = attrs.field(default=None, kw_only=True, repr=False)
+    """Other points that show the separate regions better, for a fitter that counts them."""
 
     @classmethod
     def equal(cls, points: Points) -> WeightedSample:

@@ -9,7 +9,7 @@ import relcore as rc
 from hard_cases import holds, tail
 from relcore._registry import registry
 
-SAMPLERS = ["monte-carlo", "subset", "ce", "sis"]
+SAMPLERS = ["monte-carlo", "subset", "ce", "ice", "sis"]
 
 
 class Counted:

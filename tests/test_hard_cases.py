@@ -6,7 +6,7 @@ import pytest
 import relcore as rc
 from hard_cases import CASES, NEVER_FAIL, holds, is_flagged, tail, with_nan
 
-METHODS = ["monte-carlo", "subset", "ce", "sis"]
+METHODS = ["monte-carlo", "subset", "ce", "ice", "sis"]
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 

@@ -5,21 +5,16 @@ from __future__ import annotations
 import math
 
 import attrs
+import numpy as np
 
-from relcore import Distribution, Estimate, Fitter, Progress, Run, WeightedSample, options
-from relcore.sampling import (
-    Gaussian,
-    Mixture,
-    StandardNormal,
-    Tally,
-    importance_estimate,
-    next_threshold,
-)
+from relcore import Distribution, Estimate, Fitter, Progress, Run, options
+from relcore.sampling import Tally, defended, next_threshold
+from relcore_ce._level import Level, components, finish
 
 
 @attrs.frozen(eq=False)
 class _State:
-    density: Distribution
+    density: Distribution | None = None
     levels: int = 0
     final: Tally | None = None
     """The sample that gives the estimate, once the threshold has reached zero."""
@@ -41,53 +36,42 @@ class CrossEntropy:
     """Draw a quarter of the final sample from a wide Gaussian. The paper does not."""
 
     def start(self, run: Run) -> _State:
-        return _State(StandardNormal(run.dimension))
+        return _State()
 
     def step(self, state: _State, run: Run) -> tuple[_State, Progress]:
         if state.final is not None:
-            final = (
-                state.final.refine(run)
-                if state.final.draws
-                else state.final.draw(self.samples, run)
-            )
-            estimate = self._checked(final.estimate(), state.levels)
-            progress = Progress(estimate, done=final.draws >= self.samples, can_refine=True)
-            return attrs.evolve(state, final=final), progress
+            tally, progress = finish(state.final, self.samples, run)
+            checked = self._checked(tally.estimate(), state.levels)
+            return attrs.evolve(state, final=tally), attrs.evolve(progress, estimate=checked)
 
-        points = state.density.sample(run.affordable(self.samples), run.rng)
-        values = run.limit_state(points)
-        log_weights = StandardNormal(run.dimension).logpdf(points) - state.density.logpdf(points)
-        sample = WeightedSample(points, log_weights)  # Eq. 12
-        threshold = next_threshold(values, self.level_probability)
+        level = Level.draw(state.density, self.samples, run)
+        estimate = self._checked(level.tally.estimate(), state.levels)
+        threshold = next_threshold(level.values, self.level_probability)
         figures = {"threshold": threshold}
-        failures = sample[values <= 0]
-        if state.levels == 0:
-            tally = Tally().add(failures, len(sample))
-            estimate = tally.estimate()
-            if estimate.probability > self.level_probability:
-                return attrs.evolve(state, final=tally), Progress(
-                    estimate, done=True, can_refine=True, figures=figures
-                )
-        else:
-            estimate = self._checked(importance_estimate(failures, len(sample)), state.levels)
-        elite = sample[values <= threshold]
+        if state.levels == 0 and estimate.probability > self.level_probability:  # Not rare at all.
+            progress = Progress(estimate, done=True, can_refine=True, figures=figures)
+            return _State(final=level.tally), progress
+
+        elite = level.to_fit(np.where(level.values <= threshold, 0.0, -np.inf))  # Eq. 15
         if not elite:
             return state, Progress(estimate, stalled=True, figures=figures)
         density = self.fitter.fit(elite, run.rng)  # Eq. 16
-        if threshold == 0 and self.defensive:
-            density = Mixture([density, Gaussian.covering(elite)], [0.75, 0.25])
-        state = _State(density, state.levels + 1, Tally(density) if threshold == 0 else None)
-        return state, Progress(estimate, distance=threshold, figures=figures)
+        figures["components"] = components(density)
+        final = None
+        if threshold == 0:
+            final = Tally(defended(density, elite) if self.defensive else density)
+        progress = Progress(estimate, distance=threshold, figures=figures)
+        return _State(density, state.levels + 1, final), progress
 
     def _checked(self, estimate: Estimate, levels: int) -> Estimate:
         """A sound level lowers the probability by at least the factor ρ."""
-        if estimate.probability == 0:
+        if not 0 < estimate.probability < 1:
             return estimate
         needed = math.ceil(math.log(estimate.probability) / math.log(self.level_probability))
         if levels <= needed + 2:
             return estimate
         collapse = (
             f"The fitted density collapsed: it took {levels} levels where {needed} should do, so "
-            "parts of the failure domain may be lost. Try more samples, or another method."
+            "parts of the failure domain may be lost. Try more samples, or the method ice."
         )
         return attrs.evolve(estimate, warnings=(collapse, *estimate.warnings))

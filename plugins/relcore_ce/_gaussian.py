@@ -1,12 +1,19 @@
-"""The single Gaussian fitter."""
+"""Fitters built on Gaussians. Equations are those of Geyer, Papaioannou and Straub (2019)."""
 
 from __future__ import annotations
 
 import attrs
 import numpy as np
 
-from relcore import Distribution, WeightedSample
-from relcore.sampling import Gaussian
+from relcore import Distribution, WeightedSample, options
+from relcore.protocols import Points
+from relcore.sampling import Gaussian, KernelMixture
+from relcore_ce._em import fit_mixture, nearest, scattered, weighty
+
+_MOST_CLUSTERED = 300
+_MOST_KERNELS = 500
+_NEIGHBOURS = 4
+_CORE_WEIGHT = 0.01
 
 
 @attrs.frozen
@@ -14,4 +21,76 @@ class GaussianFitter:
     """One Gaussian with the sample's weighted mean and covariance."""
 
     def fit(self, sample: WeightedSample, rng: np.random.Generator) -> Distribution:
-        return Gaussian.fit(sample)  # Geyer et al., Eqs. 19 and 20
+        return Gaussian.fit(sample)  # Eqs. 19 and 20
+
+
+@attrs.frozen(kw_only=True)
+class GaussianMixtureFitter:
+    """A Gaussian mixture by weighted EM, with a component for each cluster that DBSCAN finds."""
+
+    components: int | None = options.count(None)
+    """A fixed number of components, in place of DBSCAN's."""
+
+    def fit(self, sample: WeightedSample, rng: np.random.Generator) -> Distribution:
+        outline, sample = sample.outline, weighty(sample)
+        if self.components is not None:
+            centres = scattered(sample, self.components, rng)
+        else:
+            usable = outline is not None and outline.log_total > -np.inf
+            centres = _cluster_centres(weighty(outline) if outline and usable else sample, rng)
+        return fit_mixture(sample, nearest(sample.points, centres), _component)[0]
+
+
+def _component(sample: WeightedSample) -> Gaussian:
+    """Eqs. 40 and 41, with one imagined point of unit variance, so that none becomes singular."""
+    weights = sample.weights
+    mean = weights @ sample.points
+    centred = sample.points - mean
+    prior = 1 / (1 + 1 / float(weights @ weights))
+    return Gaussian(mean, (1 - prior) * (centred.T * weights) @ centred + prior * np.eye(len(mean)))
+
+
+def _cluster_centres(sample: WeightedSample, rng: np.random.Generator) -> Points:
+    """Weighted DBSCAN (Section 4.3), with a radius that follows the spacing of the points."""
+    from sklearn.cluster import DBSCAN
+
+    if len(sample) > _MOST_CLUSTERED:
+        sample = sample[rng.permutation(len(sample))[:_MOST_CLUSTERED]]
+    # Markov chains repeat points, and their distances of zero would shrink the radius.
+    points, copies = np.unique(sample.points, axis=0, return_inverse=True)
+    weights = np.bincount(copies.ravel(), sample.weights)
+    if len(points) <= 2 * _NEIGHBOURS:
+        return points[:1]
+    squares = np.square(points).sum(axis=1)
+    distances = np.sqrt(np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0))
+    spacing = np.partition(distances, _NEIGHBOURS, axis=1)[:, _NEIGHBOURS]
+    radius = max(2 * float(np.quantile(spacing, 0.8)), 1e-9)
+    clustering = DBSCAN(radius, min_samples=1, metric="precomputed")
+    labels = clustering.fit_predict(distances, sample_weight=weights / _CORE_WEIGHT)
+    clusters = [labels == label for label in range(labels.max() + 1)]
+    centres = [
+        np.average(points[rows], axis=0, weights=weights[rows])
+        for rows in clusters
+        if rows.sum() > points.shape[1]
+    ]
+    return np.array(centres) if centres else points[:1]
+
+
+@attrs.frozen(kw_only=True)
+class KernelDensityFitter:
+    """A Gaussian kernel on each weighted point."""
+
+    bandwidth: float | None = options.number(None)
+    """The kernels' deviation in standard space. By default, by Silverman's rule."""
+
+    def fit(self, sample: WeightedSample, rng: np.random.Generator) -> Distribution:
+        dimension = sample.points.shape[1]
+        if len(sample) > _MOST_KERNELS:
+            rows, counts = np.unique(sample.resample(_MOST_KERNELS, rng), return_counts=True)
+            sample = WeightedSample(sample.points[rows], np.log(counts))
+        if self.bandwidth is not None:
+            covariance = self.bandwidth**2 * np.eye(dimension)
+        else:
+            factor = (sample.effective_size * (dimension + 2) / 4) ** (-2 / (dimension + 4))
+            covariance = factor * Gaussian.covering(sample).covariance
+        return KernelMixture(sample, Gaussian(np.zeros(dimension), covariance))

@@ -1,7 +1,11 @@
 """Sequential importance sampling, and the Markov kernels."""
 
+from collections.abc import Callable
+
 import relcore
-from relcore_sis._kernels import Conditional
+from relcore_sis._independent import Independent
+from relcore_sis._kernels import Conditional, RandomWalk
+from relcore_sis._paper import papaioannou_sis
 from relcore_sis._sis import SequentialImportanceSampling
 
 
@@ -12,4 +16,9 @@ def relcore_methods() -> dict[str, type]:
 
 @relcore.hookimpl
 def relcore_kernels() -> dict[str, type]:
-    return {"conditional": Conditional}
+    return {"conditional": Conditional, "independent": Independent, "random-walk": RandomWalk}
+
+
+@relcore.hookimpl
+def relcore_papers() -> dict[str, Callable[[], relcore.Paper]]:
+    return {"papaioannou-sis": papaioannou_sis}

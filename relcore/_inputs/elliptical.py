@@ -61,7 +61,8 @@ class StudentRadius:
     def to_physical(self, u: Array) -> Array:
         inset = np.maximum(self._beta.inset(u)[0], transforms.TINY)
         odds = inset / (1 - inset)
-        return np.sqrt(self.freedom * np.where(u < 0, odds, 1 / odds))
+        radius: Array = np.sqrt(self.freedom * np.where(u < 0, odds, 1 / odds))
+        return radius
 
     def to_standard(self, x: Array) -> Array:
         a, b, total = self.dimension / 2, self.freedom / 2, x**2 + self.freedom
@@ -71,9 +72,7 @@ class StudentRadius:
 
     def slope(self, u: Array) -> Array:
         radius = self.to_physical(u)
-        by_beta: Array = (radius**2 + self.freedom) ** 2 / (2 * self.freedom * radius)
-        slope: Array = self._beta.slope(u) * by_beta
-        return slope
+        return self._beta.slope(u) * (radius**2 + self.freedom) ** 2 / (2 * self.freedom * radius)
 
 
 class Elliptical:

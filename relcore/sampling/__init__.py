@@ -5,15 +5,19 @@ from relcore.sampling._gaussian import Gaussian, StandardNormal
 from relcore.sampling._genealogy import Genealogy
 from relcore.sampling._importance import Tally, importance_estimate
 from relcore.sampling._levels import log_smooth_indicator, next_smoothing, next_threshold
-from relcore.sampling._mixture import Mixture
+from relcore.sampling._mixture import KernelMixture, Mixture, defended
+from relcore.sampling._sphere import VonMisesFisher
 
 __all__ = [
     "Gaussian",
     "Genealogy",
+    "KernelMixture",
     "Mixture",
     "Population",
     "StandardNormal",
     "Tally",
+    "VonMisesFisher",
+    "defended",
     "importance_estimate",
     "log_smooth_indicator",
     "metropolis",

@@ -65,11 +65,17 @@ class Gaussian:
         covariance: Array = (self._axes * self._scales**2) @ self._axes.T
         return covariance
 
+    @property
+    def whitening(self) -> Array:
+        """W such that (x − mean) W is standard normal."""
+        whitening: Array = self._axes / self._scales
+        return whitening
+
     def sample(self, n: int, rng: np.random.Generator) -> Points:
         # The symmetric root is unique. The axes alone are not, and a last-bit change can flip them.
         root: Array = (self._axes * self._scales) @ self._axes.T
         return self.mean + rng.standard_normal((n, len(self.mean))) @ root
 
     def logpdf(self, points: Points) -> Values:
-        whitened = (points - self.mean) @ (self._axes / self._scales)
+        whitened = (points - self.mean) @ self.whitening
         return StandardNormal(len(self.mean)).logpdf(whitened) - float(np.log(self._scales).sum())

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from relcore import WeightedSample
-from relcore.sampling import Gaussian, Mixture, StandardNormal
+from relcore.sampling import Gaussian, KernelMixture, Mixture, StandardNormal
 
 SEEDS = st.integers(0, 2**32)
 
@@ -56,3 +56,16 @@ def test_resampling_follows_the_weights_to_within_one(seed, n):
     counts = np.bincount(sample.resample(n, rng), minlength=9)
     assert counts == pytest.approx(n * sample.weights, abs=1)
     assert counts[-1] == 0
+
+
+@given(SEEDS, st.integers(1, 4), st.integers(1, 40))
+def test_kernel_mixture_is_the_mixture_of_its_kernels(seed, dimension, count):
+    rng = np.random.default_rng(seed)
+    centres = WeightedSample(rng.normal(8, 3, (count, dimension)), rng.normal(0, 3, count))
+    root = rng.standard_normal((dimension, dimension + 3))
+    kernels = KernelMixture(centres, Gaussian(np.ones(dimension), root @ root.T))
+    parts = [Gaussian(centre, root @ root.T) for centre in centres.points]
+    points = kernels.sample(50, rng)
+    np.testing.assert_allclose(
+        kernels.logpdf(points), Mixture(parts, centres.weights).logpdf(points)
+    )

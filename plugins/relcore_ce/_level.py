@@ -1,0 +1,53 @@
+"""What the two cross-entropy methods do alike on a level."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from relcore import Distribution, Progress, Run, WeightedSample
+from relcore.protocols import Values
+from relcore.sampling import Mixture, StandardNormal, Tally
+
+
+@attrs.frozen(eq=False)
+class Level:
+    """One sample, weighted to the inputs' density (Geyer et al., Eq. 12)."""
+
+    sample: WeightedSample
+    values: Values
+    tally: Tally
+    """Its failures."""
+
+    @classmethod
+    def draw(cls, density: Distribution | None, n: int, run: Run) -> Level:
+        """With no density, from the inputs' own."""
+        prior = StandardNormal(run.dimension)
+        points = (density or prior).sample(run.affordable(n), run.rng)
+        values = run.limit_state(points)
+        sample = WeightedSample.equal(points)
+        if density is not None:
+            sample = WeightedSample(points, prior.logpdf(points) - density.logpdf(points))
+        return cls(sample, values, Tally(density).add(sample[values <= 0], len(sample)))
+
+    def to_fit(self, log_factors: Values) -> WeightedSample:
+        """The sample times these factors, with the ranges of g in which a mixture counts regions.
+
+        The ranges are those of Geyer et al., Section 4.3.
+        """
+        low, high = (0.05, 0.25) if self.tally.density is None else (0.0, 0.2)
+        rows = np.argsort(self.values)[int(low * len(self.values)) : int(high * len(self.values))]
+        kept = log_factors > -np.inf
+        log_weights = (self.sample.log_weights + log_factors)[kept]
+        return WeightedSample(self.sample.points[kept], log_weights, outline=self.sample[rows])
+
+
+def components(density: Distribution) -> int:
+    """How many parts a fitted density has."""
+    return len(density.components) if isinstance(density, Mixture) else 1
+
+
+def finish(final: Tally, samples: int, run: Run) -> tuple[Tally, Progress]:
+    """Estimate from a fresh sample of the last density (Geyer et al., Eq. 17), or extend it."""
+    final = final.refine(run) if final.draws else final.draw(samples, run)
+    return final, Progress(final.estimate(), done=final.draws >= samples, can_refine=True)

@@ -1,0 +1,99 @@
+"""Mixtures of a von Mises–Fisher direction and a Nakagami radius.
+
+After Papaioannou, Geyer and Straub, Reliability Engineering and System Safety 191 (2019).
+"""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from relcore import Distribution, WeightedSample, options
+from relcore.protocols import Points, Values
+from relcore.sampling import Mixture, VonMisesFisher
+from relcore_ce._em import fit_mixture, nearest, scattered, weighty
+
+_MOST_COMPONENTS = 8
+_PATIENCE = 2
+
+
+def _polar(points: Points) -> tuple[Values, Values]:
+    """The squared radii, and the radii."""
+    squares = np.maximum(np.einsum("ij,ij->i", points, points), 1e-200)
+    return squares, np.sqrt(squares)
+
+
+@attrs.frozen(eq=False)
+class Vmfn:
+    """A direction, and independently a radius whose square has a gamma law."""
+
+    directions: VonMisesFisher
+    shape: float
+    """m."""
+
+    spread: float
+    """Ω, the mean squared radius."""
+
+    @classmethod
+    def fit(cls, sample: WeightedSample) -> Vmfn:
+        """By weighted moments, with one imagined draw of the inputs so that none degenerates."""
+        weights, dimension = sample.weights, sample.points.shape[1]
+        chance = float(weights @ weights)
+        prior = chance / (1 + chance)
+        squares, radii = _polar(sample.points)
+        spread = max(float(weights @ squares), prior * dimension)
+        variance = (1 - prior) * float(weights @ (squares - spread) ** 2) + prior * 2 * spread
+
+        resultant = (weights / radii) @ sample.points
+        length = float(np.linalg.norm(resultant))
+        direction = resultant / length if length > 1e-12 else np.eye(dimension)[0]
+        # Chance alone gives the resultant a squared length of Σw², which new points do not share.
+        cosine = (length**2 - prior) / max(length, 1e-12)
+        directions = VonMisesFisher.with_mean_cosine(direction, cosine)
+        return cls(directions, max(spread**2 / variance, 0.5), spread)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Points:
+        radii = np.sqrt(rng.gamma(self.shape, self.spread / self.shape, n))
+        points: Points = radii[:, None] * self.directions.sample(n, rng)
+        return points
+
+    def logpdf(self, points: Points) -> Values:
+        squares, radii = _polar(points)
+        rate = self.shape / self.spread
+        constant = math.log(2) + self.shape * math.log(rate) - math.lgamma(self.shape)
+        # The Nakagami density, over the r^(d−1) by which the sphere's surface grows.
+        radial = constant + (self.shape - points.shape[1] / 2) * np.log(squares) - rate * squares
+        logs: Values = radial + self.directions.logpdf(points / radii[:, None])
+        return logs
+
+
+@attrs.frozen(kw_only=True)
+class VmfnMixtureFitter:
+    """A mixture of von Mises–Fisher directions and Nakagami radii; for many dimensions."""
+
+    components: int | None = options.count(None)
+    """A fixed number of components. By default the Bayesian information criterion chooses."""
+
+    def fit(self, sample: WeightedSample, rng: np.random.Generator) -> Distribution:
+        sample = weighty(sample)
+        directions = WeightedSample(
+            sample.points / _polar(sample.points)[1][:, None], sample.log_weights
+        )
+
+        def attempt(count: int) -> tuple[Mixture, float]:
+            guess = nearest(directions.points, scattered(directions, count, rng))
+            return fit_mixture(sample, guess, Vmfn.fit)
+
+        if self.components is not None:
+            return attempt(self.components)[0]
+        size = sample.effective_size
+        penalty = (sample.points.shape[1] + 3) * math.log(size + 1) / (2 * size)
+        scored: list[tuple[float, Mixture]] = []
+        best = 0
+        while len(scored) <= min(best + _PATIENCE, _MOST_COMPONENTS - 1):
+            mixture, likelihood = attempt(len(scored) + 1)
+            scored.append((likelihood - penalty * len(mixture.components), mixture))
+            best = max(range(len(scored)), key=lambda i: scored[i][0])
+        return scored[best][1]
