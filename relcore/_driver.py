@@ -15,6 +15,9 @@ from relcore._pooling import Pool
 from relcore._run import BudgetExhausted, Run
 from relcore._stall import StallWatch
 from relcore.protocols import AdaptiveScheme
+from relcore.sampling import Tally
+
+_BOUNDING_DRAWS = 300
 
 
 @attrs.frozen
@@ -30,7 +33,7 @@ class Ending:
 
 def drive(scheme: AdaptiveScheme[Any], run: Run, history: list[dict[str, float]]) -> Ending:
     """Run the scheme, as often as it takes to reach the target."""
-    ending = _run_once(scheme, run, history, 1)
+    ending = _bounded(_run_once(scheme, run, history, 1), run, history)
     if ending.cause != "done" or ending.estimate is None or _suffices(ending.estimate, run):
         return ending
     pool = Pool()
@@ -73,6 +76,20 @@ def _run_once(
                 return Ending(best, "stall", reason)
     except BudgetExhausted:
         return Ending(best, "budget", approaching=approaching)
+
+
+def _bounded(ending: Ending, run: Run, history: list[dict[str, float]]) -> Ending:
+    """Give a run that has found nothing, and has no bound to show, one from plain Monte Carlo."""
+    if ending.estimate is not None:
+        return ending
+    try:
+        estimate = Tally().draw(_BOUNDING_DRAWS, run).estimate()
+    except BudgetExhausted:
+        return ending
+    history.append(_record(1, run, estimate, {}))
+    if ending.cause == "done":
+        return Ending(estimate, "stall", "the method ended without an estimate")
+    return attrs.evolve(ending, estimate=estimate)
 
 
 def _checked(returned: Any) -> tuple[Any, Progress]:

@@ -9,7 +9,7 @@ import relcore as rc
 from hard_cases import holds, tail
 from relcore._registry import registry
 
-SAMPLERS = ["monte-carlo", "subset", "ce", "ice", "sis"]
+SAMPLERS = ["monte-carlo", "subset", "ce", "ice", "sis", "pmc", "dm-pmc", "mede"]
 
 
 class Counted:
@@ -106,8 +106,8 @@ def test_a_scheme_cannot_swallow_the_budget():
         return rc.Progress(rc.Estimate(0.1, 0.01), done=True)
 
     result = scripted(greedy, max_evaluations=50)
-    assert (result.status, result.evaluations) == ("budget-exhausted", 10)
-    assert result.interval() == (0, 1)
+    assert (result.status, result.evaluations) == ("budget-exhausted", 50)
+    assert result.interval() == pytest.approx((0, 1 - 0.05 ** (1 / 40)))
 
 
 def test_step_cap():

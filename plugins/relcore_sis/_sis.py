@@ -130,4 +130,5 @@ def _log_drift(seeds: Population, moved: Population) -> float:
     """
     middle = np.quantile(seeds.values, 0.5, method="lower")
     after = max(float(np.mean(moved.values >= middle)), 1 / len(moved))
-    return math.log(np.mean(seeds.values >= middle) / after)
+    allowance = 0.7 / math.sqrt(len(seeds))  # For chance, which would add up over the levels.
+    return math.log(np.mean(seeds.values >= middle) / after) - allowance

@@ -66,6 +66,7 @@ def reproduce(
 def _table(experiments: Sequence[Experiment], summaries: Sequence[Summary]) -> Table:
     published = [name for experiment in experiments for name in experiment.published]
     names = list(dict.fromkeys(["mean", "empirical_cov", "evaluations", *published]))
+    names += [] if published else ["reported_cov", "relative_rmse"]
 
     def both(name: str, experiment: Experiment, cell: Summary) -> str:
         ours = getattr(cell, name, cell.figures.get(name, math.nan))

@@ -6,9 +6,11 @@ from relcore.sampling._genealogy import Genealogy
 from relcore.sampling._importance import Tally, importance_estimate
 from relcore.sampling._levels import log_smooth_indicator, next_smoothing, next_threshold
 from relcore.sampling._mixture import KernelMixture, Mixture, defended
+from relcore.sampling._search import FailureSearch
 from relcore.sampling._sphere import VonMisesFisher
 
 __all__ = [
+    "FailureSearch",
     "Gaussian",
     "Genealogy",
     "KernelMixture",

@@ -13,6 +13,7 @@ from relcore.sampling._gaussian import StandardNormal
 
 _LEAST_EFFECTIVE_SIZE = 25
 _LARGEST_SHAPE = 0.7
+_NOTABLE_SHARE = 0.02
 _LARGEST_SHARE = 0.05
 _ADVICE = "Try more samples, another fitter, or a method built on Markov chains, such as subset."
 
@@ -50,7 +51,8 @@ def weight_warnings(weights: Values) -> tuple[str, ...]:
             f"The weights have degenerated: the estimate rests on an effective sample of "
             f"{effective:.1f} of {len(weights)} failure points, and may be far off. {_ADVICE}",
         )
-    if (shape := pareto_shape(weights)) > _LARGEST_SHAPE:
+    # The shape has no scale: a few weights that stand out from nearly equal ones do no harm.
+    if weights.max() > _NOTABLE_SHARE and (shape := pareto_shape(weights)) > _LARGEST_SHAPE:
         return (
             f"The weights have a heavy tail (Pareto shape {shape:.2f}): the sampling density is "
             f"too narrow, so the estimate and its error bar may both be too small. {_ADVICE}",

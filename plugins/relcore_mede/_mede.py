@@ -1,0 +1,105 @@
+"""Importance sampling from a density fitted to Markov chains on the failure domain.
+
+After Dai, Zhang and Wang, Structural Safety 63 (2016), Sections 1 and 2.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+import relcore
+from relcore import Fitter, InputError, Progress, Run, WeightedSample, options
+from relcore.sampling import (
+    FailureSearch,
+    Population,
+    Tally,
+    defended,
+    log_smooth_indicator,
+    metropolis,
+)
+
+_SEARCH_SAMPLES = 600
+_USEFUL_DIMENSION = 10
+_DROPPED = 0.1
+
+
+def _rows(given: Any) -> tuple[tuple[float, ...], ...] | None:
+    if given is None:
+        return None
+    try:
+        points = np.array(given, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if points.ndim != 2 or not points.size or not np.isfinite(points).all():
+        raise InputError("starts must be rows of numbers, one column for each random input.")
+    return tuple(map(tuple, points.tolist()))
+
+
+_State = FailureSearch | WeightedSample | Tally
+"""First the search, then the failure points to start chains from, then the final sample."""
+
+
+@attrs.frozen(kw_only=True)
+class MaxEntropySampling:
+    """MEDE: importance sampling from a maximum-entropy fit to chains on the failure domain."""
+
+    samples: int = options.count(2000, minimum=10)
+    """Points drawn from the fitted density, for the estimate."""
+
+    chains: int = options.count(100)
+    chain_length: int = options.count(15, minimum=2)
+    """States of each chain, of which the first tenth is dropped."""
+
+    fitter: Fitter = options.fitter("max-entropy")
+
+    starts: tuple[tuple[float, ...], ...] | None = attrs.field(default=None, converter=_rows)
+    """Failure points in physical space to start the chains from, in place of a search."""
+
+    def start(self, run: Run) -> _State:
+        if self.starts is None:
+            return FailureSearch(_SEARCH_SAMPLES)
+        points = run.to_standard(np.array(self.starts))
+        values = run.limit_state(points)
+        for row in np.flatnonzero(values > 0)[:1]:
+            raise InputError(
+                f"Chains must start at failures, but g is {values[row]:g} at {self.starts[row]}."
+            )
+        return WeightedSample.equal(points)
+
+    def step(self, state: _State, run: Run) -> tuple[_State, Progress]:
+        if isinstance(state, FailureSearch):
+            search, progress = state.step(run)
+            return search.found or search, progress
+        if isinstance(state, WeightedSample):
+            states, acceptance = self._walk(state, run)
+            density = defended(self.fitter.fit(states, run.rng), states)
+            return Tally(density), Progress(figures={"acceptance": acceptance})
+
+        final = state.refine(run) if state.draws else state.draw(self.samples, run)  # Eq. 1
+        estimate = final.estimate()
+        if run.dimension > _USEFUL_DIMENSION:
+            warning = (
+                f"MEDE is of use up to about {_USEFUL_DIMENSION} dimensions, and this problem has "
+                f"{run.dimension}: the fit may miss much of the failure domain. Try ice or subset."
+            )
+            estimate = attrs.evolve(estimate, warnings=(warning, *estimate.warnings))
+        return final, Progress(estimate, done=final.draws >= self.samples, can_refine=True)
+
+    def _walk(self, starts: WeightedSample, run: Run) -> tuple[WeightedSample, float]:
+        """Random-walk Metropolis chains on the failure domain (Eqs. 3 and 4)."""
+        # A chain stays in its region, and flatter weights give a lesser one some chains too.
+        rows = WeightedSample(starts.points, starts.log_weights / 2).resample(self.chains, run.rng)
+        dropped = math.ceil(_DROPPED * self.chain_length)
+        states, _, acceptance = metropolis(
+            Population(starts.points[rows], np.zeros(len(rows)), rows),
+            self.chains * (self.chain_length - dropped),
+            relcore.kernel("random-walk").calibrate(starts, run.rng),
+            lambda values: log_smooth_indicator(values, 0),
+            run,
+            burn_in=dropped,
+        )
+        return WeightedSample.equal(states.points), acceptance

@@ -1,0 +1,69 @@
+"""Finding the failure domain without a gradient, and without favouring one region."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from relcore._estimate import Progress
+from relcore._run import Run
+from relcore._weighted import WeightedSample
+from relcore.protocols import Distribution
+from relcore.sampling._gaussian import Gaussian, StandardNormal
+from relcore.sampling._importance import importance_estimate
+from relcore.sampling._levels import next_threshold
+from relcore.sampling._mixture import KernelMixture
+
+_LEVEL_SHARE = 0.1
+_LEAST_FAILURES = 10
+_WIDEST = 6.0
+
+
+@attrs.frozen(eq=False)
+class FailureSearch:
+    """Draws a widened sample; if too few of it fail, approaches failure by levels of g.
+
+    Each level samples unit Gaussians around the lowest tenth of the last. On a plateau, where
+    there is no lowest tenth, the first sample is drawn again, wider. Step it until `found`.
+    """
+
+    samples: int
+    scale: float = 2.0
+    """The first sample's deviation in standard space."""
+
+    steps: int = attrs.field(default=0, kw_only=True)
+    found: WeightedSample | None = attrs.field(default=None, kw_only=True)
+    """The failures among the last `samples` points, with their importance weights."""
+
+    _density: Distribution | None = attrs.field(default=None, kw_only=True)
+
+    def step(self, run: Run) -> tuple[FailureSearch, Progress]:
+        """Evaluate one sample."""
+        origin, unit = np.zeros(run.dimension), np.eye(run.dimension)
+        density = self._density or Gaussian(origin, self.scale**2 * unit)
+        points = density.sample(run.affordable(self.samples), run.rng)
+        values = run.limit_state(points)
+        log_weights = StandardNormal(run.dimension).logpdf(points) - density.logpdf(points)
+        sample = WeightedSample(points, log_weights)
+        failures = sample[values <= 0]
+        estimate = importance_estimate(failures, len(points))
+        threshold = next_threshold(values, _LEVEL_SHARE)
+        elite = sample[values <= threshold]
+        search = attrs.evolve(self, steps=self.steps + 1)
+
+        enough = min(_LEAST_FAILURES, math.ceil(_LEVEL_SHARE * self.samples))
+        if len(failures) >= enough and (threshold == 0 or self.steps == 0):
+            return attrs.evolve(search, found=failures), Progress(
+                estimate, figures={"threshold": 0}
+            )
+        if elite:
+            # Flatter weights keep a lesser region alive until it has shown what it holds.
+            centres = WeightedSample(elite.points, elite.log_weights / 2)
+            search = attrs.evolve(search, density=KernelMixture(centres, Gaussian(origin, unit)))
+        else:
+            search = attrs.evolve(search, scale=1.5 * self.scale, density=None)
+        stalled = not elite and search.scale > _WIDEST
+        figures = {"threshold": threshold}
+        return search, Progress(estimate, stalled=stalled, distance=threshold, figures=figures)
