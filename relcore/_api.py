@@ -16,7 +16,7 @@ from relcore._errors import InputError
 from relcore._estimate import Estimate
 from relcore._numbers import between, whole
 from relcore._problem import Problem
-from relcore._result import Result
+from relcore._result import Region, Result
 from relcore._run import Run, StandardLimitState
 from relcore._verdict import judge
 from relcore._version import __version__
@@ -67,6 +67,7 @@ def estimate(
         ending = drive(scheme, run, history)
 
     found = ending.estimate or Estimate(0.0, math.inf)
+    inputs = problem._inputs
     status, warnings = judge(ending, found, run)
     return Result(
         estimate=found,
@@ -77,7 +78,16 @@ def estimate(
         invalid_evaluations=limit_state.invalid_evaluations,
         history=history,
         failure_sample=_in_physical_space(found.failures, problem),
-        input_names=list(problem._inputs.labels),
+        regions=[
+            Region(inputs.by_name(inputs.to_physical(point[None])[0]), float(share))
+            for point, share in sorted(found.regions, key=lambda region: -region[1])
+        ],
+        importance=(
+            None
+            if found.normal is None
+            else inputs.by_name(inputs.importance_factors(found.regions[0][0], found.normal))
+        ),
+        input_names=list(inputs.labels),
         problem_name=problem.name,
         method=specification,
         seed=seed,

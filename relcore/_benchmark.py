@@ -53,13 +53,13 @@ def checked_reference(reference: object) -> float:
 
 
 def benchmark(name: str, *, gradient: bool = True, **parameters: Any) -> Benchmark:
-    """Build the catalogue's problem `name`. With `gradient=False` it offers no gradient."""
+    """Build the catalogue's problem `name`; `gradient=False` withholds gradient and stand-in."""
     problem = _registry.build("problem", name, parameters)
     if not isinstance(problem, Benchmark):
         raise InputError(f"The problem {name!r} must be a relcore.Benchmark, not {problem!r:.80}.")
     defaults = inspect.signature(_registry.registry().find("problem", name).factory).parameters
     changed = {k: v for k, v in parameters.items() if k not in defaults or v != defaults[k].default}
-    if not gradient and problem._gradient is not None:
+    if not gradient and (problem._gradient or problem._stand_in):
         changed["gradient"] = False
     words = [name, *(f"{key}={changed[key]}" for key in sorted(changed))]
     return problem._variant(" ".join(words), keep_gradient=gradient)

@@ -87,6 +87,8 @@ def _bounded(ending: Ending, run: Run, history: list[dict[str, float]]) -> Endin
     except BudgetExhausted:
         return ending
     history.append(_record(1, run, estimate, {}))
+    if estimate.probability:
+        run.warn(f"The figures are from {estimate.trials} plain Monte Carlo draws, not the method.")
     if ending.cause == "done":
         return Ending(estimate, "stall", "the method ended without an estimate")
     return attrs.evolve(ending, estimate=estimate)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import attrs
 from scipy import special
 
+from relcore._arrays import Values
 from relcore._errors import PluginError
 from relcore._weighted import WeightedSample
 
@@ -32,8 +33,14 @@ class Estimate:
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     """Sentences on why not to trust the estimate, and what to try."""
 
+    regions: tuple[tuple[Values, float], ...] = attrs.field(default=(), kw_only=True)
+    """Each failure region's representative point in standard space, and its share."""
+
+    normal: Values | None = attrs.field(default=None, kw_only=True)
+    """For an approximation by a plane, its normal. There is then no sampling error or `cov`."""
+
     def __attrs_post_init__(self) -> None:
-        if not (0 <= self.probability < math.inf and self.cov >= 0):
+        if not (0 <= self.probability < math.inf and (self.cov >= 0 or self.normal is not None)):
             raise PluginError(
                 f"The method reported a probability of {self.probability} with a CoV of "
                 f"{self.cov}. Neither may be negative or NaN; report no estimate in that case."
@@ -52,7 +59,7 @@ class Estimate:
         """The confidence interval at `level`, within [0, 1]."""
         if self.trials is not None:
             return _binomial_interval(round(self.probability * self.trials), self.trials, level)
-        if self.probability == 0 or math.isinf(self.cov):
+        if self.probability == 0 or not math.isfinite(self.cov):
             return 0.0, 1.0
         # An unbiased estimate with lognormal error has its median below the truth, by spread²/2.
         spread = math.sqrt(math.log1p(self.cov**2))

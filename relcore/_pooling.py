@@ -52,6 +52,7 @@ class Pool:
                 degrees_of_freedom=run.degrees_of_freedom,
                 trials=run.trials,
                 warnings=run.warnings,
+                regions=run.regions,
             )
         )
 
@@ -80,6 +81,7 @@ class Pool:
             failures=failures,
             degrees_of_freedom=sum(run.degrees_of_freedom for run in self._runs),
             warnings=self._warnings(),
+            regions=max((run.regions for run in self._runs), key=len),
         )
 
     def _warnings(self) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Callable
 from typing import Any, Literal, Self, get_args
 
@@ -26,6 +27,8 @@ class Problem:
         gradient: Takes what g takes, and returns shape (n, d) in physical space.
         vectorized: If false, the functions receive one point at a time.
         on_invalid: What a NaN or a crash of g means: "raise", "fail" or "safe".
+        stand_in: A smooth function with nearly the same boundary, taking what g takes. Searches
+            use it where g has steps; estimates never do. It may have a `gradient` method.
         name: A label for summaries and tables.
     """
 
@@ -38,6 +41,7 @@ class Problem:
         gradient: Callable[..., Any] | None = None,
         vectorized: bool = True,
         on_invalid: InvalidPolicy = "raise",
+        stand_in: Callable[..., Any] | None = None,
         name: str | None = None,
     ) -> None:
         if on_invalid not in get_args(InvalidPolicy):
@@ -49,22 +53,22 @@ class Problem:
         self._name = name
         self._on_invalid = on_invalid
         self._inputs = build_inputs(inputs, correlation)
-        if gradient is None and callable(getattr(limit_state, "gradient", None)):
-            gradient = limit_state.gradient  # type: ignore[attr-defined]
 
-        def wrap(function: Callable[..., Any], *, is_gradient: bool = False) -> UserFunction:
-            return UserFunction(
-                function,
+        def wrap(function: Any, slope: Any) -> tuple[UserFunction, UserFunction | None]:
+            bind = functools.partial(
+                UserFunction,
                 width=len(self._inputs.labels),
                 names=self._inputs.names,
                 constants=self._inputs.constants,
                 vectorized=vectorized,
-                is_gradient=is_gradient,
             )
+            if slope is None and callable(getattr(function, "gradient", None)):
+                slope = function.gradient
+            return bind(function), None if slope is None else bind(slope, is_gradient=True)
 
         self._given = (limit_state, inputs, correlation, vectorized, on_invalid)
-        self._model = wrap(limit_state)
-        self._gradient = None if gradient is None else wrap(gradient, is_gradient=True)
+        self._model, self._gradient = wrap(limit_state, gradient)
+        self._stand_in = None if stand_in is None else wrap(stand_in, None)
 
     @property
     def name(self) -> str | None:
@@ -84,12 +88,18 @@ class Problem:
     @property
     def _definition(self) -> tuple[object, ...]:
         """What the user gave. Unlike what is derived from it, no release or machine changes it."""
-        return (*self._given, self._gradient and self._gradient.function)
+        helpers = (self._gradient, *(self._stand_in or ()))
+        return (*self._given, *(helper and helper.function for helper in helpers))
+
+    def _functions(self, stand_in: bool) -> tuple[UserFunction, UserFunction | None]:
+        """The limit state and its gradient, or the stand-in and its."""
+        return self._stand_in if stand_in and self._stand_in else (self._model, self._gradient)
 
     def _variant(self, name: str, *, keep_gradient: bool) -> Self:
         variant = copy.copy(self)
         variant._name = name
-        variant._gradient = self._gradient if keep_gradient else None
+        if not keep_gradient:
+            variant._gradient = variant._stand_in = None
         return variant
 
     def __repr__(self) -> str:

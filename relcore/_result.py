@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from relcore._errors import InputError, describe
+from relcore._errors import InputError, describe, listing
 from relcore._estimate import Estimate
 from relcore._numbers import between
 from relcore._text import printable
@@ -19,6 +19,17 @@ from relcore._weighted import WeightedSample
 FORMAT_VERSION = 1
 
 Status = Literal["converged", "budget-exhausted", "stalled", "no-failure-found"]
+
+
+@attrs.frozen
+class Region:
+    """A separate part of the failure domain."""
+
+    point: dict[str, float]
+    """A representative failure, in physical terms."""
+
+    share: float
+    """Its part of the failure probability."""
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -48,6 +59,12 @@ class Result:
     failure_sample: WeightedSample
     """The inputs given failure, in physical space: one column for each of `input_names`."""
 
+    regions: list[Region]
+    """The failure regions, largest first, if the method tells them apart."""
+
+    importance: dict[str, float] | None
+    """FORM's importance factors, by input; they sum to one."""
+
     input_names: list[str]
     problem_name: str | None
 
@@ -74,8 +91,16 @@ class Result:
         """The estimate's own coefficient of variation."""
         return self._estimate.cov
 
+    @property
+    def design_point(self) -> dict[str, float] | None:
+        """FORM's most likely failure, in physical terms; None for other methods."""
+        return self.regions[0].point if math.isnan(self.cov) else None
+
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval; with no failure found, zero and an upper bound."""
+        """The confidence interval; with no failure found, zero and an upper bound.
+
+        An approximation such as FORM has no sampling error to bound, and gives (0, 1).
+        """
         return self._estimate.interval(between("level", level, 0, 1))
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,6 +119,8 @@ class Result:
             **_strict(stored),
             "degrees_of_freedom": _or_null(self._estimate.degrees_of_freedom),
             "trials": self._estimate.trials,
+            "approximation": math.isnan(self.cov),
+            "regions": [_strict(attrs.asdict(region)) for region in self.regions],
             "history": _strict(self.history),
             "failure_sample": {
                 "points": _strict(self.failure_sample.points),
@@ -112,13 +139,16 @@ class Result:
             )
         try:
             sample = stored["failure_sample"]
+            unknown_cov = math.nan if stored["approximation"] else math.inf
             return cls(
                 estimate=Estimate(
                     stored["probability"],
-                    math.inf if stored["cov"] is None else stored["cov"],
+                    unknown_cov if stored["cov"] is None else stored["cov"],
                     degrees_of_freedom=stored["degrees_of_freedom"] or math.inf,
                     trials=stored["trials"],
+                    normal=np.empty(0) if stored["approximation"] else None,
                 ),
+                regions=[Region(**region) for region in stored["regions"]],
                 history=[
                     {key: float(x) if isinstance(x, str) else x for key, x in step.items()}
                     for step in stored["history"]
@@ -134,19 +164,27 @@ class Result:
 
     def __str__(self) -> str:
         low, high = self.interval()
-        found = self.probability > 0
+        found, sampled = self.probability > 0, not math.isnan(self.cov)
         rows = {
             "Problem": self.problem_name,
             "Method": self.method["name"],
             "Failure probability": f"{self.probability:.3e}" if found else "no estimate above zero",
-            "95% interval": f"{low:.3e} to {high:.3e}",
-            "CoV": f"{self.cov:.3f}" if found else None,
+            "95% interval": f"{low:.3e} to {high:.3e}"
+            if sampled
+            else "none; this is an approximation",
+            "CoV": f"{self.cov:.3f}" if found and sampled else None,
             "Reliability index β": f"{self.beta:.3f}" if found else _least_beta(high),
             "Evaluations": f"{self.evaluations:,}",
             "Gradient evaluations": f"{self.gradient_evaluations:,}".lstrip("0"),
             "Status": self.status,
             "Seed": str(self.seed),
         }
+        for number, region in enumerate(self.regions, start=1):
+            point = listing((f"{name} = {x:.4g}" for name, x in region.point.items()), most=6)
+            label = f"Region {number} ({region.share:.0%})" if sampled else "Design point"
+            rows[label] = point
+        ranked = sorted((self.importance or {}).items(), key=lambda item: -item[1])
+        rows["Importance"] = listing((f"{name} {share:.0%}" for name, share in ranked), most=6)
         lines = [f"{label:<21}{text}" for label, text in rows.items() if text]
         lines += [f"Warning: {warning}" for warning in self.warnings]
         return "\n".join(map(printable, lines))
@@ -164,6 +202,7 @@ _PLAIN_FIELDS = (
     "evaluations",
     "gradient_evaluations",
     "invalid_evaluations",
+    "importance",
     "problem_name",
     "input_names",
     "method",

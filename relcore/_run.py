@@ -10,8 +10,10 @@ import numpy as np
 
 from relcore._arrays import Points, Values
 from relcore._errors import InputError, ModelError, PluginError
-from relcore._models.function import Outcome
+from relcore._models.function import Outcome, UserFunction
 from relcore._problem import Problem
+
+_STEP = 1e-5
 
 
 class BudgetExhausted(BaseException):
@@ -39,52 +41,76 @@ class StandardLimitState:
         """The evaluations left in the budget; infinite when there is none."""
         return self._budget - self.evaluations
 
-    @property
-    def has_gradient(self) -> bool:
+    def has_gradient(self, *, stand_in: bool = False) -> bool:
         """Whether the problem supplies a gradient."""
-        return self._problem._gradient is not None
+        return self._problem._functions(stand_in)[1] is not None
 
     def __call__(self, points: Points) -> Values:
         """Evaluate g. The values are never NaN, but may be infinite."""
-        physical = self._problem._inputs.to_physical(self._checked(points))
-        if not len(physical):
-            return np.empty(0)
-        outcome = self._evaluate(physical)
-        if outcome.batch_crashed and self._problem.on_invalid != "raise" and len(physical) > 1:
-            # Only one point at a time shows which of them the crash belongs to.
-            outcome = self._evaluate(physical, singly=True)
-        values = outcome.values
-        if np.isnan(values).any():
-            self._apply_policy(physical, outcome)
-        self.saw_failure = self.saw_failure or bool(values.min() <= 0)
-        return values
+        return self._values(points, self._problem._model, tolerant=False)
 
-    def gradient(self, points: Points, values: Values | None = None) -> Points:
-        """The gradient of g in standard space, shape (n, d); not finite where g is not.
+    def probe(self, points: Points, *, stand_in: bool = False) -> Values:
+        """Evaluate g for a search, whose points are no part of the estimate.
+
+        A search may stray where the model is not defined, so a value that would raise an error is
+        NaN here. With `stand_in`, this evaluates the problem's smooth stand-in if it has one.
+        """
+        return self._values(points, self._problem._functions(stand_in)[0], tolerant=True)
+
+    def gradient(
+        self, points: Points, values: Values | None = None, *, stand_in: bool = False
+    ) -> Points:
+        """The gradient of what `probe` evaluates, shape (n, d); not finite where that is not.
 
         Without a supplied gradient this takes forward differences in one batch, which count as
-        evaluations. Passing the `values` of g at the points saves one evaluation each.
+        evaluations. Passing the `values` at the points saves one evaluation each.
         """
         points = self._checked(points)
-        supplied, inputs = self._problem._gradient, self._problem._inputs
-        if supplied is None:
-            return self._differences(points, values)
+        supplied, inputs = self._problem._functions(stand_in)[1], self._problem._inputs
+        if supplied is None or not len(points):
+            return self._differences(points, values, stand_in)
         self.gradient_evaluations += len(points)
         physical = inputs.to_physical(points)
-        outcome = supplied.evaluate(physical, stop_at_invalid=self._problem.on_invalid == "raise")
+        outcome = supplied.evaluate(physical, stop_at_invalid=False)
         if outcome.crash is not None and self._problem.on_invalid == "raise":
             raise ModelError(f"The gradient {self._fault(physical, outcome)}.") from outcome.crash
         return inputs.pull_back(points, outcome.values)
 
-    def _differences(self, points: Points, values: Values | None, step: float = 1e-5) -> Points:
+    def _differences(self, points: Points, values: Values | None, stand_in: bool) -> Points:
         count, dimension = points.shape
-        shifted = (points[:, None, :] + step * np.eye(dimension)).reshape(-1, dimension)
+        shifted = (points[:, None, :] + _STEP * np.eye(dimension)).reshape(-1, dimension)
         if values is None:
-            values, moved = np.split(self(np.concatenate([points, shifted])), [count])
+            both = self.probe(np.concatenate([points, shifted]), stand_in=stand_in)
+            values, moved = both[:count], both[count:]
         else:
-            moved = self(shifted)
+            moved = self.probe(shifted, stand_in=stand_in)
         with np.errstate(invalid="ignore"):
-            return (moved.reshape(count, dimension) - values[:, None]) / step
+            return (moved.reshape(count, dimension) - values[:, None]) / _STEP
+
+    def _values(self, points: Points, model: UserFunction, *, tolerant: bool) -> Values:
+        physical = self._problem._inputs.to_physical(self._checked(points))
+        if not len(physical):
+            return np.empty(0)
+        raising = self._problem.on_invalid == "raise"
+        fatal = raising and not tolerant
+        outcome = self._evaluate(model, physical, fatal=fatal)
+        if outcome.batch_crashed and not fatal and len(physical) > 1:
+            # Only one point at a time shows which of them the crash belongs to.
+            outcome = self._evaluate(model, physical, fatal=False, singly=True)
+        values = outcome.values
+        if (invalid := np.isnan(values)).any():
+            if fatal:
+                raise ModelError(
+                    f"The limit state {self._fault(physical, outcome)}. Mend the model, or say "
+                    "what such a point means with on_invalid='fail' or on_invalid='safe'."
+                ) from outcome.crash
+            self.invalid_evaluations += int(invalid.sum())
+            if not raising:
+                self.first_invalid = self.first_invalid or self._fault(physical, outcome)
+                values[invalid] = -math.inf if self._problem.on_invalid == "fail" else math.inf
+        if model is self._problem._model:
+            self.saw_failure = self.saw_failure or bool((values <= 0).any())
+        return values
 
     def _checked(self, points: Points) -> Points:
         points = np.asarray(points, dtype=float)
@@ -99,27 +125,15 @@ class StandardLimitState:
             raise PluginError("The method asked for a point that is NaN or infinite.")
         return points
 
-    def _evaluate(self, physical: Points, *, singly: bool = False) -> Outcome:
+    def _evaluate(
+        self, model: UserFunction, physical: Points, *, fatal: bool, singly: bool = False
+    ) -> Outcome:
         if len(physical) > self.remaining:
             raise BudgetExhausted
         self.evaluations += len(physical)
-        outcome = self._problem._model.evaluate(
-            physical, singly=singly, stop_at_invalid=self._problem.on_invalid == "raise"
-        )
+        outcome = model.evaluate(physical, singly=singly, stop_at_invalid=fatal)
         self._on_batch(self.evaluations)
         return outcome
-
-    def _apply_policy(self, physical: Points, outcome: Outcome) -> None:
-        policy = self._problem.on_invalid
-        if policy == "raise":
-            raise ModelError(
-                f"The limit state {self._fault(physical, outcome)}. Mend the model, or say what "
-                "such a point means with on_invalid='fail' or on_invalid='safe'."
-            ) from outcome.crash
-        invalid = np.isnan(outcome.values)
-        self.first_invalid = self.first_invalid or self._fault(physical, outcome)
-        self.invalid_evaluations += int(invalid.sum())
-        outcome.values[invalid] = -math.inf if policy == "fail" else math.inf
 
     def _fault(self, physical: Points, outcome: Outcome) -> str:
         if outcome.batch_crashed and len(physical) > 1:
@@ -145,6 +159,12 @@ class Run:
     """The precision asked for. The driver enforces it; a scheme may size its batches by it."""
 
     _problem: Problem
+    _warnings: list[str] = attrs.field(factory=list)
+
+    def warn(self, sentence: str) -> None:
+        """Add a warning to the result, however the run ends."""
+        if sentence not in self._warnings:
+            self._warnings.append(sentence)
 
     def affordable(self, n: int) -> int:
         """`n`, or as many evaluations as are left. With none left, the run ends here."""

@@ -49,10 +49,10 @@ def judge(ending: Ending, estimate: Estimate, run: Run) -> tuple[Status, list[st
             "its error bar is unsure too. Set target_cov, or use more samples."
         )
 
-    if limit_state.invalid_evaluations:
+    if limit_state.first_invalid:
         meaning = "failures" if run._problem.on_invalid == "fail" else "safe"
         warnings.append(
             f"{limit_state.invalid_evaluations:,} of {limit_state.evaluations:,} evaluations were "
             f"invalid and counted as {meaning}. The first {limit_state.first_invalid}."
         )
-    return status, [*warnings, *estimate.warnings]
+    return status, [*warnings, *run._warnings, *estimate.warnings]

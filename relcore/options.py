@@ -26,7 +26,7 @@ def number(default: float | None, *, above: float = 0.0, below: float = math.inf
     return _field(default, lambda name, value: _numbers.between(name, value, above, below))
 
 
-def flag(default: bool) -> Any:
+def flag(default: bool | None) -> Any:
     """True or false."""
 
     def check(name: str, value: object) -> bool:

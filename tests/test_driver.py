@@ -9,7 +9,7 @@ import relcore as rc
 from hard_cases import holds, tail
 from relcore._registry import registry
 
-SAMPLERS = ["monte-carlo", "subset", "ce", "ice", "sis", "pmc", "dm-pmc", "mede"]
+SAMPLERS = ["monte-carlo", "subset", "ce", "ice", "sis", "pmc", "dm-pmc", "mede", "elliptical-mis"]
 
 
 class Counted:
@@ -46,7 +46,7 @@ class TestEverySampler:
         model = Counted()
         result = rc.estimate(rc.Problem(model, 2), method, rng=0)
         assert result.evaluations == sum(model.batches) == result.history[-1]["evaluations"]
-        assert np.mean(model.batches) > 30
+        assert sum(size for size in model.batches if size > 30) > 0.7 * result.evaluations
 
     @pytest.mark.parametrize("budget", [1, 7, 500, 1500, 2500])
     def test_never_exceeds_the_budget(self, method, budget):

@@ -6,7 +6,7 @@ import pytest
 import relcore as rc
 from hard_cases import CASES, NEVER_FAIL, holds, is_flagged, tail, with_nan
 
-METHODS = ["monte-carlo", "subset", "ce", "ice", "sis", "pmc", "dm-pmc", "mede"]
+METHODS = ["monte-carlo", "subset", "ce", "ice", "sis", "pmc", "dm-pmc", "mede", "elliptical-mis"]
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
@@ -53,7 +53,9 @@ def test_failure_that_is_not_rare(method):
     certain, likely = (
         rc.estimate(CASES[c][0], method, rng=0) for c in ("always-fails", "origin-fails")
     )
-    assert certain.status == likely.status == "converged"
+    assert likely.status == "converged"
+    # A constant gives a search no slope, so that answer comes from the driver's own draws.
+    assert certain.status == ("stalled" if method == "elliptical-mis" else "converged")
     if method == "pmc":  # Its narrow proposals cannot cover so wide a domain, and it says so.
         assert certain.warnings and likely.warnings  # noqa: PT018
     else:

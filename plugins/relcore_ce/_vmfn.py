@@ -78,12 +78,17 @@ class VmfnMixtureFitter:
 
     def fit(self, sample: WeightedSample, rng: np.random.Generator) -> Distribution:
         sample = weighty(sample)
-        directions = WeightedSample(
-            sample.points / _polar(sample.points)[1][:, None], sample.log_weights
-        )
+        directions = sample.points / _polar(sample.points)[1][:, None]
+        scaled = directions * np.sqrt(sample.weights)[:, None]
+        axes = np.linalg.eigh(scaled.T @ scaled).eigenvectors[:, ::-1]
 
         def attempt(count: int) -> tuple[Mixture, float]:
-            guess = nearest(directions.points, scattered(directions, count, rng))
+            # In many dimensions all directions are about equally far apart, except along the
+            # leading axes.
+            leading = directions @ axes[:, : max(count - 1, 2)]
+            guess = nearest(
+                leading, scattered(WeightedSample(leading, sample.log_weights), count, rng)
+            )
             return fit_mixture(sample, guess, Vmfn.fit)
 
         if self.components is not None:

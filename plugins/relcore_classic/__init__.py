@@ -1,10 +1,11 @@
-"""The classic methods: plain Monte Carlo and subset simulation."""
+"""The classic methods: plain Monte Carlo, subset simulation and FORM."""
 
 import relcore
+from relcore_classic._form import FirstOrder
 from relcore_classic._monte_carlo import MonteCarlo
 from relcore_classic._subset import SubsetSimulation
 
 
 @relcore.hookimpl
 def relcore_methods() -> dict[str, type]:
-    return {"monte-carlo": MonteCarlo, "subset": SubsetSimulation}
+    return {"monte-carlo": MonteCarlo, "subset": SubsetSimulation, "form": FirstOrder}

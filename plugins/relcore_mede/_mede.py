@@ -23,7 +23,7 @@ from relcore.sampling import (
 )
 
 _SEARCH_SAMPLES = 600
-_USEFUL_DIMENSION = 10
+_USEFUL_DIMENSION = 8
 _DROPPED = 0.1
 
 
@@ -60,6 +60,11 @@ class MaxEntropySampling:
     """Failure points in physical space to start the chains from, in place of a search."""
 
     def start(self, run: Run) -> _State:
+        if run.dimension > _USEFUL_DIMENSION:
+            run.warn(
+                f"MEDE is of use up to about {_USEFUL_DIMENSION} dimensions, and this problem has "
+                f"{run.dimension}: the fit may miss much of the failure domain. Try ice or subset."
+            )
         if self.starts is None:
             return FailureSearch(_SEARCH_SAMPLES)
         points = run.to_standard(np.array(self.starts))
@@ -80,14 +85,7 @@ class MaxEntropySampling:
             return Tally(density), Progress(figures={"acceptance": acceptance})
 
         final = state.refine(run) if state.draws else state.draw(self.samples, run)  # Eq. 1
-        estimate = final.estimate()
-        if run.dimension > _USEFUL_DIMENSION:
-            warning = (
-                f"MEDE is of use up to about {_USEFUL_DIMENSION} dimensions, and this problem has "
-                f"{run.dimension}: the fit may miss much of the failure domain. Try ice or subset."
-            )
-            estimate = attrs.evolve(estimate, warnings=(warning, *estimate.warnings))
-        return final, Progress(estimate, done=final.draws >= self.samples, can_refine=True)
+        return final, Progress(final.estimate(), done=final.draws >= self.samples, can_refine=True)
 
     def _walk(self, starts: WeightedSample, run: Run) -> tuple[WeightedSample, float]:
         """Random-walk Metropolis chains on the failure domain (Eqs. 3 and 4)."""

@@ -93,7 +93,7 @@ class PopulationMonteCarlo:
             return _State(search, search.found, initial), progress
 
         parents = state.seeds.resample(self.samples, run.rng)  # Step d
-        kernel = Gaussian(np.zeros(run.dimension), self.scale**2 * np.eye(run.dimension))
+        kernel = Gaussian(np.zeros(run.dimension), self.scale**2)
         points = state.seeds.points[parents] + kernel.sample(self.samples, run.rng)  # Step c
         failed = run.limit_state(points) <= 0
         shares = np.bincount(parents, minlength=len(state.seeds)) / self.samples

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import special
 
 from relcore import Benchmark
 from relcore.protocols import Points, Values
@@ -20,6 +21,17 @@ def _margin(z: Points) -> Values:
     return values
 
 
+class _SmoothMargin:
+    """Each default counts by Φ of its excess."""
+
+    def __call__(self, z: Points) -> Values:
+        values: Values = 0.25 * _OBLIGORS - special.ndtr(z - _DEFAULT_LEVEL).sum(axis=1)
+        return values
+
+    def gradient(self, z: Points) -> Points:
+        return -np.exp(-0.5 * (z - _DEFAULT_LEVEL) ** 2) / math.sqrt(2 * math.pi)
+
+
 def portfolio() -> Benchmark:
     """More than a quarter of 250 loans default; Student inputs, and g in whole steps."""
     from scipy import stats
@@ -28,6 +40,7 @@ def portfolio() -> Benchmark:
     return Benchmark(
         _margin,
         stats.multivariate_t(shape=dispersion, df=4),
+        stand_in=_SmoothMargin(),
         reference=8.124915e-3,
         reference_method="quadrature over the common factor and the common scale",
         source=f"{CHIRON}, Section 3.3",

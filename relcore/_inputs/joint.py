@@ -50,6 +50,22 @@ class Inputs:
         with np.errstate(invalid="ignore"):
             return self.law.pull_back(points, gradient)
 
+    def importance_factors(self, point: Values, normal: Values) -> Values:
+        """Each input's share in a plane through `point`: (∂g/∂x times its local deviation)².
+
+        For independent inputs these are the squares of the unit normal. For dependent ones,
+        unlike those squares, they do not depend on the order of the inputs.
+        """
+        unit = np.eye(len(self.labels))
+        rows = self.pull_back(np.tile(point, (len(unit), 1)), unit)
+        rows = rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300)
+        independent = np.array_equal(rows, unit)
+        factors: Values = np.square(normal if independent else np.linalg.lstsq(rows.T, normal)[0])
+        return factors / float(factors.sum())
+
+    def by_name(self, row: Values) -> dict[str, float]:
+        return dict(zip(self.labels, row.tolist(), strict=True))
+
     def describe(self, point: Values) -> str:
         """One physical point, in full precision so that the user can try it again."""
         pairs = [*zip(self.labels, point.tolist(), strict=True), *self.constants.items()]

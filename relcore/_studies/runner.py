@@ -65,6 +65,9 @@ def _run(cell: Cell, repeat: int, seed: int) -> Record:
             repeat, seed, time.perf_counter() - start, "error", _storable(describe(error))
         )
     figures = {k: x for step in result.history for k, x in step.items() if math.isfinite(x)}
+    # An approximation has no interval, and its (0, 1) must not count as covering.
+    intervals = [*result.interval(), *result.interval(SILENT_LEVEL)]
+    low, high, far_low, far_high = [None] * 4 if math.isnan(result.cov) else intervals
     return Record(
         repeat,
         seed,
@@ -73,8 +76,10 @@ def _run(cell: Cell, repeat: int, seed: int) -> Record:
         _storable(result.warnings[0]) if result.warnings else "",
         result.probability,
         result.cov,
-        *result.interval(),
-        *result.interval(SILENT_LEVEL),
+        low,
+        high,
+        far_low,
+        far_high,
         result.evaluations,
         result.gradient_evaluations,
         len(result.history),

@@ -1,12 +1,19 @@
 """What methods share: densities, importance sampling, levels and Markov chains."""
 
 from relcore.sampling._chains import Population, metropolis
+from relcore.sampling._design_points import (
+    Surface,
+    SurfacePoints,
+    closest_failures,
+    lowest_on_sphere,
+)
 from relcore.sampling._gaussian import Gaussian, StandardNormal
 from relcore.sampling._genealogy import Genealogy
 from relcore.sampling._importance import Tally, importance_estimate
 from relcore.sampling._levels import log_smooth_indicator, next_smoothing, next_threshold
 from relcore.sampling._mixture import KernelMixture, Mixture, defended
 from relcore.sampling._search import FailureSearch
+from relcore.sampling._slsqp import slsqp_closest_failures, slsqp_lowest_on_sphere
 from relcore.sampling._sphere import VonMisesFisher
 
 __all__ = [
@@ -17,12 +24,18 @@ __all__ = [
     "Mixture",
     "Population",
     "StandardNormal",
+    "Surface",
+    "SurfacePoints",
     "Tally",
     "VonMisesFisher",
+    "closest_failures",
     "defended",
     "importance_estimate",
     "log_smooth_indicator",
+    "lowest_on_sphere",
     "metropolis",
     "next_smoothing",
     "next_threshold",
+    "slsqp_closest_failures",
+    "slsqp_lowest_on_sphere",
 ]

@@ -28,25 +28,29 @@ class StandardNormal:
 
 
 class Gaussian:
-    """A multivariate normal density.
+    """A multivariate normal density; one number as `covariance` stands for that times the identity.
 
-    Where the covariance is singular, nothing is known about the spread, so the density takes the
-    inputs' own variance of one in those directions.
+    Where a covariance matrix is singular, nothing is known about the spread, so the density takes
+    the inputs' own variance of one in those directions.
     """
 
-    def __init__(self, mean: Array, covariance: Array) -> None:
-        variances, axes = np.linalg.eigh(covariance)
+    def __init__(self, mean: Array, covariance: Array | float = 1.0) -> None:
         self.mean = mean
-        self._scales = np.sqrt(np.where(variances < _LEAST_VARIANCE, 1.0, variances))
-        self._axes = axes
+        # The deviation is `_scale`, times `_stretches` along `_axes`, which may be few.
+        self._scale, self._stretches, self._axes = 1.0, np.empty(0), np.empty((len(mean), 0))
+        if np.ndim(covariance):
+            variances, self._axes = np.linalg.eigh(covariance)
+            self._stretches = np.sqrt(np.where(variances < _LEAST_VARIANCE, 1.0, variances))
+        else:
+            self._scale = math.sqrt(covariance)
 
     @classmethod
     def fit(cls, sample: WeightedSample) -> Gaussian:
         """The maximum-likelihood fit to weighted points."""
         weights = sample.weights
         mean = weights @ sample.points
-        centred = sample.points - mean
-        return cls(mean, (centred.T * weights) @ centred)
+        scaled = (sample.points - mean) * np.sqrt(weights)[:, None]
+        return cls(mean, scaled.T @ scaled)
 
     @classmethod
     def covering(cls, sample: WeightedSample) -> Gaussian:
@@ -56,26 +60,30 @@ class Gaussian:
         Marchenko–Pastur edge), and so stays useful in high dimension.
         """
         fitted = cls.fit(sample)
-        edge = 1 + math.sqrt(len(fitted.mean) / sample.effective_size)
-        fitted._scales = np.where(fitted._scales > edge, fitted._scales, 1.0)
+        wide = fitted._stretches > 1 + math.sqrt(len(fitted.mean) / sample.effective_size)
+        fitted._stretches, fitted._axes = fitted._stretches[wide], fitted._axes[:, wide]
         return fitted
 
     @property
     def covariance(self) -> Array:
-        covariance: Array = (self._axes * self._scales**2) @ self._axes.T
-        return covariance
+        return self._times(np.eye(len(self.mean)), 2)
 
-    @property
-    def whitening(self) -> Array:
-        """W such that (x − mean) W is standard normal."""
-        whitening: Array = self._axes / self._scales
-        return whitening
+    def whiten(self, offsets: Points) -> Points:
+        """Map offsets from the mean to standard normal ones."""
+        return self._times(offsets, -1)
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
-        # The symmetric root is unique. The axes alone are not, and a last-bit change can flip them.
-        root: Array = (self._axes * self._scales) @ self._axes.T
-        return self.mean + rng.standard_normal((n, len(self.mean))) @ root
+        return self.mean + self._times(rng.standard_normal((n, len(self.mean))), 1)
 
     def logpdf(self, points: Points) -> Values:
-        whitened = (points - self.mean) @ self.whitening
-        return StandardNormal(len(self.mean)).logpdf(whitened) - float(np.log(self._scales).sum())
+        log_volume = float(np.log(self._stretches).sum()) + len(self.mean) * math.log(self._scale)
+        return StandardNormal(len(self.mean)).logpdf(self.whiten(points - self.mean)) - log_volume
+
+    def _times(self, points: Points, power: int) -> Points:
+        """Multiply by a power of the covariance's symmetric root.
+
+        That root is unique. The axes are not, and a change in the last bit can flip them.
+        """
+        if len(self._stretches):
+            points = points + points @ self._axes @ (self._axes * (self._stretches**power - 1)).T
+        return points if self._scale == 1 else points * self._scale**power

@@ -71,8 +71,8 @@ class KernelMixture:
 
     def logpdf(self, points: Points) -> Values:
         origin = self._centres.points[0]
-        centres = (self._centres.points - origin) @ self._kernel.whitening
-        whitened = (points - origin) @ self._kernel.whitening
+        centres = self._kernel.whiten(self._centres.points - origin)
+        whitened = self._kernel.whiten(points - origin)
         # −|x − c|²/2 is x·c − |c|²/2 − |x|²/2, of which the first term is one matrix product.
         offsets = np.log(self._centres.weights) - 0.5 * np.square(centres).sum(axis=1)
         logs = self._kernel.logpdf(points - origin + self._kernel.mean)
@@ -92,6 +92,6 @@ def defended(density: Distribution, sample: WeightedSample) -> Mixture:
     """
     dimension = sample.points.shape[1]
     variance = max(float(sample.weights @ np.square(sample.points).mean(axis=1)), 1.0)
-    all_round = Gaussian(np.zeros(dimension), variance * np.eye(dimension))
+    all_round = Gaussian(np.zeros(dimension), variance)
     far = 0.125 * min(_FEW_DIMENSIONS / dimension, 1)
     return Mixture([density, Gaussian.covering(sample), all_round], [0.75, 0.25 - far, far])

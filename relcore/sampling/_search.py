@@ -41,8 +41,8 @@ class FailureSearch:
 
     def step(self, run: Run) -> tuple[FailureSearch, Progress]:
         """Evaluate one sample."""
-        origin, unit = np.zeros(run.dimension), np.eye(run.dimension)
-        density = self._density or Gaussian(origin, self.scale**2 * unit)
+        origin = np.zeros(run.dimension)
+        density = self._density or Gaussian(origin, self.scale**2)
         points = density.sample(run.affordable(self.samples), run.rng)
         values = run.limit_state(points)
         log_weights = StandardNormal(run.dimension).logpdf(points) - density.logpdf(points)
@@ -61,7 +61,7 @@ class FailureSearch:
         if elite:
             # Flatter weights keep a lesser region alive until it has shown what it holds.
             centres = WeightedSample(elite.points, elite.log_weights / 2)
-            search = attrs.evolve(search, density=KernelMixture(centres, Gaussian(origin, unit)))
+            search = attrs.evolve(search, density=KernelMixture(centres, Gaussian(origin)))
         else:
             search = attrs.evolve(search, scale=1.5 * self.scale, density=None)
         stalled = not elite and search.scale > _WIDEST

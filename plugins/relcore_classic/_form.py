@@ -1,0 +1,100 @@
+"""The first-order reliability method."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relcore import Estimate, InputError, Progress, Run
+from relcore.protocols import Points, Values
+from relcore.sampling import Surface, SurfacePoints, closest_failures, slsqp_closest_failures
+
+_TOLERANCE = 1e-3
+_ITERATIONS = 30
+_RESTARTS = 6
+_SLSQP_DIMENSION = 300
+_APPROXIMATE = (
+    "FORM replaces the failure boundary by one plane. Curvature or a second failure region can "
+    "put the probability off by any factor, and nothing here measures that. Check it by sampling."
+)
+
+
+class _Oriented(Surface):
+    """g, turned over if the origin fails, so that the search always leaves the safe side."""
+
+    def __init__(self, run: Run, sign: float) -> None:
+        super().__init__(run)
+        self.sign = sign
+
+    def __call__(self, points: Points) -> Values:
+        return self.sign * super().__call__(points)
+
+    def gradient(self, points: Points, values: Values) -> Points:
+        return self.sign * super().gradient(points, self.sign * values)
+
+
+@attrs.frozen(eq=False)
+class _State:
+    surface: _Oriented
+    start: SurfacePoints
+    attempts: int = 0
+    found: SurfacePoints | None = None
+
+
+@attrs.frozen
+class FirstOrder:
+    """FORM: the probability beyond the tangent plane at the design point; an approximation."""
+
+    def start(self, run: Run) -> _State:
+        if run.target_cov is not None:
+            raise InputError(
+                "FORM has no sampling error, so it cannot aim at a target_cov. Leave the target "
+                "out, or use a sampling method."
+            )
+        origin = np.zeros((1, run.dimension))
+        value = run.limit_state(origin)
+        surface = _Oriented(run, -1.0 if value[0] < 0 else 1.0)
+        value = surface.sign * value
+        return _State(surface, SurfacePoints(origin, value, surface.gradient(origin, value)))
+
+    def step(self, state: _State, run: Run) -> tuple[_State, Progress]:
+        """One search: from the origin, from random points until one converges, then a check."""
+        end = _search(state.surface, state.start)
+        converged = bool(end.are_design_points(_TOLERANCE)[0])
+        figures = {"distance": float(end.radii[0]), "converged": converged}
+        if state.found is not None:
+            closer = converged and end.radii[0] < state.found.radii[0] - _TOLERANCE
+            estimate = _estimate(end if closer else state.found, state.surface.sign)
+            return state, Progress(estimate, done=True, figures=figures)
+        if not converged and state.attempts == _RESTARTS:
+            run.warn("The search for a design point did not converge, so FORM has no answer.")
+            return state, Progress(stalled=True, figures=figures)
+
+        # By symmetry a search can end on a saddle, which a nudge leads away from.
+        direction = run.rng.standard_normal((1, run.dimension))
+        direction /= np.linalg.norm(direction)
+        point = end.points + 0.2 * direction if converged else (1 + state.attempts / 2) * direction
+        start = SurfacePoints.at(state.surface, point)
+        state = _State(state.surface, start, state.attempts + 1, end if converged else None)
+        return state, Progress(figures=figures)
+
+
+def _search(surface: Surface, start: SurfacePoints) -> SurfacePoints:
+    end = closest_failures(surface, start, tolerance=_TOLERANCE, iterations=_ITERATIONS)
+    if end.are_design_points(_TOLERANCE)[0] or start.points.shape[1] > _SLSQP_DIMENSION:
+        return end
+    return slsqp_closest_failures(surface, end, iterations=2 * _ITERATIONS)
+
+
+def _estimate(design: SurfacePoints, sign: float) -> Estimate:
+    beta = sign * float(design.radii[0] + design.gaps[0])
+    return Estimate(
+        special.ndtr(-beta),
+        math.nan,
+        regions=((design.points[0], 1.0),),
+        normal=design.gradients[0],
+        warnings=(_APPROXIMATE,),
+    )
