@@ -3,8 +3,9 @@
 from relcore._api import estimate
 from relcore._benchmark import Benchmark, benchmark
 from relcore._errors import InputError, ModelError, PluginError, RelcoreError
-from relcore._estimate import Estimate, Progress
+from relcore._estimate import Capabilities, Estimate, Progress
 from relcore._files.problem_file import load_problem
+from relcore._hooks import hookimpl
 from relcore._inputs.elliptical import elliptical
 from relcore._inputs.marginals import (
     beta,
@@ -18,7 +19,7 @@ from relcore._inputs.marginals import (
     weibull,
 )
 from relcore._problem import Problem
-from relcore._registry import fitter, hookimpl, kernel, method
+from relcore._registry import fitter, kernel, method, using
 from relcore._result import Result
 from relcore._run import Run
 from relcore._studies.compare import compare, load_study
@@ -31,6 +32,7 @@ from relcore.protocols import AdaptiveScheme, Distribution, Fitter, LimitState, 
 __all__ = [
     "AdaptiveScheme",
     "Benchmark",
+    "Capabilities",
     "Distribution",
     "Estimate",
     "Experiment",
@@ -67,5 +69,6 @@ __all__ = [
     "method",
     "normal",
     "uniform",
+    "using",
     "weibull",
 ]

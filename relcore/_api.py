@@ -13,7 +13,8 @@ from relcore import _registry
 from relcore._display import progress_bar
 from relcore._driver import drive
 from relcore._errors import InputError
-from relcore._estimate import Estimate
+from relcore._estimate import Capabilities, Estimate
+from relcore._history import History
 from relcore._numbers import between, whole
 from relcore._problem import Problem
 from relcore._result import Region, Result
@@ -57,10 +58,15 @@ def estimate(
     scheme = _registry.resolve("method", method)
     specification = _registry.specification(scheme)
     target_cov, max_evaluations = checked_limits(target_cov, max_evaluations)
+    if target_cov is not None and not Capabilities.of(scheme).sampling:
+        raise InputError(
+            f"The method {specification['name']!r} has no sampling error, so it cannot aim at a "
+            "target_cov. Leave the target out, or use a sampling method."
+        )
     budget = max_evaluations or (TARGET_BUDGET if target_cov else math.inf)
     seed = to_seed(rng)
 
-    history: list[dict[str, float]] = []
+    history = History(specification["name"], _registry.registry().plugins)
     with progress_bar(progress, specification["name"], "evaluations", max_evaluations) as show:
         limit_state = StandardLimitState(problem, budget, show)
         run = Run(problem.dimension, np.random.default_rng(seed), limit_state, target_cov, problem)
@@ -76,7 +82,7 @@ def estimate(
         evaluations=limit_state.evaluations,
         gradient_evaluations=limit_state.gradient_evaluations,
         invalid_evaluations=limit_state.invalid_evaluations,
-        history=history,
+        history=history.records,
         failure_sample=_in_physical_space(found.failures, problem),
         regions=[
             Region(inputs.by_name(inputs.to_physical(point[None])[0]), float(share))

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
-import numpy as np
 
 from relcore._errors import PluginError
 from relcore._estimate import Estimate, Progress
+from relcore._history import History
 from relcore._pooling import Pool
 from relcore._run import BudgetExhausted, Run
 from relcore._stall import StallWatch
@@ -31,7 +30,7 @@ class Ending:
     """The scheme was still on its way to the failure domain."""
 
 
-def drive(scheme: AdaptiveScheme[Any], run: Run, history: list[dict[str, float]]) -> Ending:
+def drive(scheme: AdaptiveScheme[Any], run: Run, history: History) -> Ending:
     """Run the scheme, as often as it takes to reach the target."""
     ending = _bounded(_run_once(scheme, run, history, 1), run, history)
     if ending.cause != "done" or ending.estimate is None or _suffices(ending.estimate, run):
@@ -47,16 +46,14 @@ def drive(scheme: AdaptiveScheme[Any], run: Run, history: list[dict[str, float]]
             return Ending(pool.estimate(), "budget")
         # A run that found nothing counts as zero: leaving it out would bias the mean upwards.
         pool.add(ending.estimate or Estimate(0.0, math.inf))
-        history[-1] |= {"probability": pool.probability, "cov": pool.cov}
+        history.records[-1] |= {"probability": pool.probability, "cov": pool.cov}
         if ending.cause == "stall" or run.limit_state.evaluations == spent:
             reason = ending.reason or "it made no evaluation"
             return Ending(pool.estimate(), "stall", f"in pooled run {len(pool)}, {reason}")
     return Ending(pool.estimate(), "done")
 
 
-def _run_once(
-    scheme: AdaptiveScheme[Any], run: Run, history: list[dict[str, float]], number: int
-) -> Ending:
+def _run_once(scheme: AdaptiveScheme[Any], run: Run, history: History, number: int) -> Ending:
     best: Estimate | None = None
     watch = StallWatch()
     approaching = True
@@ -66,7 +63,7 @@ def _run_once(
             state, progress = _checked(scheme.step(state, run))
             best = _better(best, progress.estimate)
             approaching = progress.distance is not None and not progress.done
-            history.append(_record(number, run, progress.estimate, progress.figures))
+            history.add(number, run, state, progress)
             if progress.done and progress.estimate not in (None, best):
                 return Ending(best, "stall", "its last sample held no failure")
             if progress.done and (not progress.can_refine or _precise(best, run)):
@@ -78,7 +75,7 @@ def _run_once(
         return Ending(best, "budget", approaching=approaching)
 
 
-def _bounded(ending: Ending, run: Run, history: list[dict[str, float]]) -> Ending:
+def _bounded(ending: Ending, run: Run, history: History) -> Ending:
     """Give a run that has found nothing, and has no bound to show, one from plain Monte Carlo."""
     if ending.estimate is not None:
         return ending
@@ -86,7 +83,7 @@ def _bounded(ending: Ending, run: Run, history: list[dict[str, float]]) -> Endin
         estimate = Tally().draw(_BOUNDING_DRAWS, run).estimate()
     except BudgetExhausted:
         return ending
-    history.append(_record(1, run, estimate, {}))
+    history.add(1, run, None, Progress(estimate))
     if estimate.probability:
         run.warn(f"The figures are from {estimate.trials} plain Monte Carlo draws, not the method.")
     if ending.cause == "done":
@@ -114,16 +111,3 @@ def _precise(estimate: Estimate | None, run: Run) -> bool:
 def _suffices(estimate: Estimate, run: Run) -> bool:
     """Whether repeating the run is needless, or hopeless because it found no failure."""
     return _precise(estimate, run) or estimate.probability == 0
-
-
-def _record(
-    number: int, run: Run, estimate: Estimate | None, figures: Mapping[str, float]
-) -> dict[str, float]:
-    record: dict[str, float] = {"run": number, "evaluations": run.limit_state.evaluations}
-    if estimate is not None:
-        record |= {"probability": estimate.probability, "cov": estimate.cov}
-    return record | {
-        key: int(value) if isinstance(value, int | np.integer) else float(value)
-        for key, value in figures.items()
-        if key not in record
-    }

@@ -1,4 +1,4 @@
-"""What a scheme reports to the driver after each step."""
+"""What a scheme reports to the driver."""
 
 from __future__ import annotations
 
@@ -108,3 +108,27 @@ class Progress:
 
     figures: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
     """The step's own numbers, for the result's history."""
+
+
+@attrs.frozen(kw_only=True)
+class Capabilities:
+    """What a scheme claims, in an attribute `capabilities`. The claims select its checks."""
+
+    sampling: bool = True
+    """It has a sampling error. One that has none, such as FORM, is refused a `target_cov`."""
+
+    unbiased: bool = True
+    """Its mean is right at its default sample size. If not, every run must carry a warning."""
+
+    several_regions: bool = True
+    """It finds failure regions that lie apart."""
+
+    high_dimension: bool = False
+    """It works with a hundred inputs."""
+
+    @classmethod
+    def of(cls, scheme: object) -> Capabilities:
+        declared = getattr(scheme, "capabilities", cls())
+        if not isinstance(declared, cls):
+            raise PluginError(f"capabilities must be a relcore.Capabilities, not {declared!r:.80}.")
+        return declared

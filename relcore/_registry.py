@@ -1,51 +1,25 @@
-"""Plugins: the hooks that they implement, their discovery, and building what they offer."""
+"""The registry: discovering plugins, and building what they offer."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import metadata
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 import attrs
 import numpy as np
-import pluggy
 
-from relcore._errors import InputError, PluginError, describe, listing, unknown
+from relcore._errors import InputError, PluginError, RelcoreError, describe, listing, unknown
+from relcore._hooks import Plugin, load_plugin
 from relcore.protocols import AdaptiveScheme, Fitter, MCMCKernel
 
 Kind = Literal["method", "fitter", "kernel", "problem", "paper"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _PROTOCOLS: dict[Kind, Any] = {"method": AdaptiveScheme, "fitter": Fitter, "kernel": MCMCKernel}
-
-hookimpl = pluggy.HookimplMarker("relcore")
-_hookspec = pluggy.HookspecMarker("relcore")
-
-
-class Hooks:
-    """Each hook returns a mapping from names to factories, which take options by keyword."""
-
-    @_hookspec
-    def relcore_methods(self) -> Any:
-        """Factories of `AdaptiveScheme`."""
-
-    @_hookspec
-    def relcore_fitters(self) -> Any:
-        """Factories of `Fitter`."""
-
-    @_hookspec
-    def relcore_kernels(self) -> Any:
-        """Factories of `MCMCKernel`."""
-
-    @_hookspec
-    def relcore_problems(self) -> Any:
-        """Factories of `Benchmark`."""
-
-    @_hookspec
-    def relcore_papers(self) -> Any:
-        """Factories of `Paper`."""
 
 
 @attrs.frozen
@@ -66,13 +40,27 @@ class Registry:
     """What the plugins offer, and which of them failed to load."""
 
     def __init__(self, entry_points: Iterable[metadata.EntryPoint]) -> None:
-        self.entries: list[Entry] = []
+        self.plugins: list[Plugin] = []
         self.failures: dict[str, str] = {}
         for point in sorted(set(entry_points), key=lambda point: (point.name, point.value)):
             try:
-                self.entries += _offers(point.load(), point.value)
+                self.plugins.append(load_plugin(point.load(), point.value))
             except (Exception, SystemExit) as error:
                 self.failures[f"{point.name} = {point.value}"] = describe(error)
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [
+            Entry(kind, name, plugin.provider, factory)
+            for plugin in self.plugins
+            for kind in KINDS
+            for name, factory in plugin.offers[f"relcore_{kind}s"].items()
+        ]
+
+    @property
+    def failure_note(self) -> str:
+        """For a message about a missing name, which a broken plugin may have offered."""
+        return "".join(f" Plugin {k} failed to load ({v})." for k, v in self.failures.items())
 
     def of_kind(self, kind: Kind) -> list[Entry]:
         return sorted((e for e in self.entries if e.kind == kind), key=lambda entry: entry.name)
@@ -86,35 +74,25 @@ class Registry:
                 f"The {kind} {name!r} has several providers: {providers}. Uninstall all but one."
             )
         if not found:
-            broken = "".join(f" Plugin {k} failed to load ({v})." for k, v in self.failures.items())
-            raise InputError(unknown(kind, name, (entry.name for entry in entries)) + broken)
+            raise InputError(unknown(kind, name, (e.name for e in entries)) + self.failure_note)
         return found[0]
-
-
-def _offers(plugin: object, provider: str) -> list[Entry]:
-    """Each plugin has a manager to itself, so that its faults harm no other."""
-    manager = pluggy.PluginManager("relcore")
-    manager.add_hookspecs(Hooks)
-    manager.register(plugin)
-    manager.check_pending()
-    entries = [
-        Entry(kind, name, provider, factory)
-        for kind in KINDS
-        for offered in getattr(manager.hook, f"relcore_{kind}s")()
-        for name, factory in offered.items()
-    ]
-    for entry in entries:
-        if not (isinstance(entry.name, str) and callable(entry.factory)):
-            raise PluginError(f"relcore_{entry.kind}s must map names to classes or functions.")
-    if not entries:
-        raise PluginError("It registers nothing. Does each hook have @relcore.hookimpl?")
-    return entries
 
 
 @functools.cache
 def registry() -> Registry:
     """The installed plugins, loaded at first use."""
     return Registry(metadata.entry_points(group="relcore"))
+
+
+@contextlib.contextmanager
+def using(plugin: object) -> Iterator[None]:
+    """Register a module or an object with hooks while the context lasts, with no packaging."""
+    loaded = load_plugin(plugin, getattr(plugin, "__name__", type(plugin).__name__))
+    registry().plugins.append(loaded)
+    try:
+        yield
+    finally:
+        registry().plugins.remove(loaded)
 
 
 def build(kind: Kind, name: str, options: Mapping[str, Any]) -> Any:
@@ -131,6 +109,10 @@ def build(kind: Kind, name: str, options: Mapping[str, Any]) -> Any:
         # attrs' validators put the message first, and their own objects after it.
         reason = error.args[0] if error.args else describe(error)
         raise InputError(f"In the {kind} {name!r}: {reason}") from error
+    except RelcoreError:
+        raise
+    except Exception as error:
+        raise PluginError(f"Building the {kind} {name!r} raised {describe(error)}.") from error
 
 
 def resolve(kind: Kind, given: Any) -> Any:

@@ -29,8 +29,12 @@ def load(tmp_path, monkeypatch):
         ("import missing_module", "missing_module"),
         ("raise SystemExit(3)", "SystemExit"),
         (GOOD.replace("{'mine': dict}", "1 / 0"), "ZeroDivisionError"),
-        (GOOD.replace("relcore_methods", "relcore_method"), "relcore_method"),
-        (GOOD.replace("@relcore.hookimpl", ""), "registers nothing"),
+        (GOOD.replace("relcore_methods", "relcore_method"), "Did you mean 'relcore_methods'"),
+        (GOOD + "\ndef relcore_fitters(): return {}", "lacks @relcore.hookimpl"),
+        (GOOD + "\nRELCORE_INTERFACE = 2", "version 2 of the plugin interface"),
+        (GOOD.replace("{'mine': dict}", "[dict]"), "must map names"),
+        ("x = 1", "registers nothing"),
+        (GOOD.replace("@relcore.hookimpl", ""), "lacks @relcore.hookimpl"),
         (GOOD.replace("dict}", "3}"), "classes or functions"),
     ],
 )
@@ -89,3 +93,41 @@ def test_a_first_estimate_loads_no_heavy_library():
         "print({'scipy.stats', 'sklearn', 'matplotlib', 'pandas', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_observers_follow_each_step_and_a_broken_one_harms_nothing():
+    seen = []
+
+    class Observer:
+        @rc.hookimpl
+        def relcore_step(self, method, record, state):
+            seen.append((method, record, state.threshold))
+
+    class Broken:
+        @rc.hookimpl
+        def relcore_step(self, record):
+            record.clear()
+            raise OSError("no screen")
+
+    problem = rc.benchmark("convex")
+    with (
+        rc.using(Broken()),
+        rc.using(Observer()),
+        pytest.warns(UserWarning, match="Broken.*screen"),
+    ):
+        observed = rc.estimate(problem, "subset", rng=0)
+    assert observed.to_dict() == rc.estimate(problem, "subset", rng=0).to_dict()
+    assert [record for _, record, _ in seen] == observed.history
+    assert seen[0] == ("subset", observed.history[0], observed.history[0]["threshold"])
+
+
+def test_a_factory_that_raises_is_named():
+    class Plugin:
+        @rc.hookimpl
+        def relcore_methods(self):
+            return {"mine": lambda: {}["key"]}
+
+    with rc.using(Plugin()), pytest.raises(rc.PluginError, match="'mine' raised KeyError"):
+        rc.method("mine")
+    with pytest.raises(rc.InputError, match="Unknown method"):
+        rc.method("mine")

@@ -6,11 +6,12 @@ After Papaioannou, Geyer and Straub, Reliability Engineering and System Safety 1
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from relcore import Distribution, Fitter, Progress, Run, WeightedSample, options
+from relcore import Capabilities, Distribution, Fitter, Progress, Run, WeightedSample, options
 from relcore.protocols import Values
 from relcore.sampling import Tally, defended, log_smooth_indicator, next_smoothing
 from relcore_ce._level import Level, components, finish
@@ -41,6 +42,8 @@ class ImprovedCrossEntropy:
 
     defensive: bool = options.flag(True)
     """Draw a quarter of each sample from a wide Gaussian. The paper does not."""
+
+    capabilities: ClassVar = Capabilities(high_dimension=True)
 
     def start(self, run: Run) -> _State:
         return _State()

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
 from scipy import special
 
-from relcore import Estimate, InputError, Progress, Run
+from relcore import Capabilities, Estimate, Progress, Run
 from relcore.protocols import Points, Values
 from relcore.sampling import Surface, SurfacePoints, closest_failures, slsqp_closest_failures
 
@@ -48,12 +49,9 @@ class _State:
 class FirstOrder:
     """FORM: the probability beyond the tangent plane at the design point; an approximation."""
 
+    capabilities: ClassVar = Capabilities(sampling=False, unbiased=False, several_regions=False)
+
     def start(self, run: Run) -> _State:
-        if run.target_cov is not None:
-            raise InputError(
-                "FORM has no sampling error, so it cannot aim at a target_cov. Leave the target "
-                "out, or use a sampling method."
-            )
         origin = np.zeros((1, run.dimension))
         value = run.limit_state(origin)
         surface = _Oriented(run, -1.0 if value[0] < 0 else 1.0)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 
-from relcore import Progress, Run, options
+from relcore import Capabilities, Progress, Run, options
 from relcore.sampling import Tally
 
 _FIRST_BATCH = 1000
@@ -17,6 +19,8 @@ class MonteCarlo:
 
     samples: int | None = options.count(None)
     """The least number of draws. By default 100,000, or as few as `target_cov` needs."""
+
+    capabilities: ClassVar = Capabilities(high_dimension=True)
 
     def start(self, run: Run) -> Tally:
         return Tally()

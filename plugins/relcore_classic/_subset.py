@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from relcore import Estimate, MCMCKernel, Progress, Run, WeightedSample, options
+from relcore import Capabilities, Estimate, MCMCKernel, Progress, Run, WeightedSample, options
 from relcore.protocols import Values
 from relcore.sampling import Genealogy, Population, metropolis, next_threshold
 
@@ -36,6 +37,8 @@ class SubsetSimulation:
     """p₀, the share of each level's points that seeds the next."""
 
     kernel: MCMCKernel = options.kernel("conditional")
+
+    capabilities: ClassVar = Capabilities(high_dimension=True)
 
     def start(self, run: Run) -> _Level:
         return _Level(self.kernel)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
-from relcore import Estimate, Progress, Run, options
+from relcore import Capabilities, Estimate, Progress, Run, options
 from relcore_elliptical._radius import beyond, important_ring
 from relcore_elliptical._regions import Batch, Candidate, Region, log_densities, pooled_estimate
 from relcore_elliptical._search import BulgedSurface, search
@@ -49,6 +51,8 @@ class EllipticalMIS:
 
     slsqp: bool | None = options.flag(None)
     """Search with SLSQP, as the paper does, or with lighter steps. By default up to d = 50."""
+
+    capabilities: ClassVar = Capabilities(high_dimension=True)
 
     def start(self, run: Run) -> _State:
         return _State(BulgedSurface(run), important_ring(run.dimension))

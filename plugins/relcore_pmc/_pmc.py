@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from relcore import Estimate, Progress, Run, WeightedSample, options
+from relcore import Capabilities, Estimate, Progress, Run, WeightedSample, options
 from relcore.protocols import Points, Values
 from relcore.sampling import (
     FailureSearch,
@@ -78,6 +80,8 @@ class PopulationMonteCarlo:
     include_initial: bool = options.flag(True)
     """Average the initial sample in, as the paper does, if it holds ten failures."""
 
+    capabilities: ClassVar = Capabilities(unbiased=False, several_regions=False)
+
     def _log_denominator(self, drawn: _Draws) -> tuple[Values, Values]:
         """The logarithms of each weight's denominator, and of its own proposal's part in that."""
         return drawn.log_own, drawn.log_own  # Eq. 23
@@ -125,6 +129,8 @@ class PopulationMonteCarlo:
 @attrs.frozen(kw_only=True)
 class DeterministicMixturePMC(PopulationMonteCarlo):
     """Population Monte Carlo in which each point is weighted by the mixture of all proposals."""
+
+    capabilities: ClassVar = Capabilities()
 
     def _log_denominator(self, drawn: _Draws) -> tuple[Values, Values]:
         own_part = drawn.log_own + np.log(drawn.shares[drawn.parents])

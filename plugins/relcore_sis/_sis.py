@@ -4,11 +4,21 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from relcore import Estimate, InputError, MCMCKernel, Progress, Run, WeightedSample, options
+from relcore import (
+    Capabilities,
+    Estimate,
+    InputError,
+    MCMCKernel,
+    Progress,
+    Run,
+    WeightedSample,
+    options,
+)
 from relcore.sampling import (
     Genealogy,
     Population,
@@ -64,6 +74,8 @@ class SequentialImportanceSampling:
     """δ, the CoV of the weights from one level to the next."""
 
     kernel: MCMCKernel = options.kernel("conditional")
+
+    capabilities: ClassVar = Capabilities(high_dimension=True)
 
     def __attrs_post_init__(self) -> None:
         if self.chains is not None and self.chains > self.samples:

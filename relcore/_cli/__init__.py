@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from relcore._cli.listing import list_command
+from relcore._cli.plugins import check_command, new_plugin_command
 from relcore._cli.run import run_command
 from relcore._cli.studies import reproduce_command, study_command
 from relcore._errors import InputError, RelcoreError
@@ -32,8 +33,8 @@ class _Commands(click.Group):
 def main() -> None:
     """Estimate small failure probabilities, P[g(X) <= 0].
 
-    Exit status: 0 converged, 1 the model or a plugin failed, 2 bad input, 3 finished without
-    converging.
+    Exit status: 0 converged, 1 the model, a plugin or a check failed, 2 bad input, 3 finished
+    without converging.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -41,5 +42,7 @@ def main() -> None:
 
 main.add_command(run_command)
 main.add_command(list_command)
+main.add_command(new_plugin_command)
+main.add_command(check_command)
 main.add_command(study_command)
 main.add_command(reproduce_command)

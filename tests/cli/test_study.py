@@ -141,8 +141,8 @@ def relcore_papers():
 def test_a_stranger_registers_a_problem_and_a_paper(cli, tmp_path, monkeypatch):
     (tmp_path / "stranger.py").write_text(STRANGER)
     monkeypatch.syspath_prepend(tmp_path)
-    added = _registry.Registry([EntryPoint("stranger", "stranger", "relcore")]).entries
-    monkeypatch.setattr(_registry.registry(), "entries", _registry.registry().entries + added)
+    added = _registry.Registry([EntryPoint("stranger", "stranger", "relcore")]).plugins
+    monkeypatch.setattr(_registry.registry(), "plugins", _registry.registry().plugins + added)
     assert rc.benchmark("step", at=3).name == "step at=3"
 
     output = cli("reproduce", "test-paper", "--repeats", 4).stdout

@@ -1,0 +1,66 @@
+"""One check, and what the checks share."""
+
+from __future__ import annotations
+
+import pickle
+import random
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+LEVEL = 1e-6
+"""The chance that one statistical comparison fails a correct plugin."""
+
+LIMIT = 4.9
+"""That level, in standard errors."""
+
+
+class CheckFailure(AssertionError):
+    """A check found a fault. The message says what to mend."""
+
+
+@attrs.frozen
+class Check:
+    """Call it to run it."""
+
+    name: str
+    _run: Callable[[], None] = attrs.field(repr=False)
+
+    def __call__(self) -> None:
+        self._run()
+
+
+def require(condition: object, mend: str) -> None:
+    if not condition:
+        raise CheckFailure(mend)
+
+
+def require_repeatable(compute: Callable[[np.random.Generator], Any], seed: int, what: str) -> None:
+    """The same generator must give the same result, and the global ones must stay untouched."""
+
+    def global_state() -> bytes:
+        return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
+
+    before = global_state()
+    first, second = (compute(np.random.default_rng(seed)) for _ in range(2))
+    require(
+        global_state() == before,
+        f"{what} uses global random state. Draw only from the generator passed in, and hand it on "
+        "to SciPy as rng or random_state.",
+    )
+    require(
+        np.array_equal(first, second, equal_nan=True),
+        f"{what} gave two results for one seed. Draw only from the generator passed in, and keep "
+        "nothing from one call to the next.",
+    )
+
+
+def methods_of(suite: object, prefix: str = "") -> Iterator[Check]:
+    """A suite's checks: its methods that begin with `check_`."""
+    for name in vars(type(suite)):
+        if name.startswith("check_"):
+            yield Check(
+                prefix + name.removeprefix("check_").replace("_", "-"), getattr(suite, name)
+            )

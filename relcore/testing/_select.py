@@ -1,0 +1,65 @@
+"""Which checks apply to what."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from relcore import _registry
+from relcore._errors import InputError, unknown
+from relcore._problem import Problem
+from relcore.protocols import AdaptiveScheme, Distribution, Fitter, MCMCKernel
+from relcore.testing._check import Check, methods_of
+from relcore.testing._densities import DistributionChecks, FitterChecks
+from relcore.testing._kernels import KernelChecks
+from relcore.testing._limit_states import LimitStateChecks
+from relcore.testing._schemes import SchemeChecks
+
+
+def checks(subject: Any, *, seed: int = 0) -> list[Check]:
+    """The checks for a registered name, or a scheme, fitter, kernel, distribution or `Problem`.
+
+    To check a limit state, give it as a `Problem` with its inputs.
+    """
+    if isinstance(subject, str):
+        return [check for part in _registered(subject) for check in checks(part, seed=seed)]
+    if isinstance(subject, type):
+        raise InputError(f"Give an instance of {subject.__name__} to check, not the class.")
+    if isinstance(subject, AdaptiveScheme):
+        return list(SchemeChecks(subject, seed).all())
+    if isinstance(subject, Distribution):
+        return list(methods_of(DistributionChecks(lambda: subject, seed)))
+    if isinstance(subject, Fitter):
+        return list(FitterChecks(subject, seed).all())
+    if isinstance(subject, MCMCKernel):
+        return list(methods_of(KernelChecks(subject, seed)))
+    if isinstance(subject, Problem):
+        return list(methods_of(LimitStateChecks(subject, seed)))
+    raise InputError(
+        f"{subject!r:.80} follows none of the protocols. A scheme has start and step; a fitter, "
+        "fit; a kernel, calibrate, propose and adapt; a distribution, sample and logpdf. Give a "
+        "limit state as a relcore.Problem."
+    )
+
+
+def _registered(name: str) -> list[Any]:
+    registry = _registry.registry()
+    entries = [entry for entry in registry.entries if entry.kind != "paper"]
+    kinds = dict.fromkeys(entry.kind for entry in entries if entry.name == name)
+    if not kinds:
+        raise InputError(unknown("name", name, (e.name for e in entries)) + registry.failure_note)
+    return [_registry.build(kind, name, {}) for kind in kinds]
+
+
+def parametrize_with_checks(*subjects: Any, seed: int = 0) -> Any:
+    """A pytest decorator that makes one case for each check: `def test_it(check): check()`."""
+    import pytest
+
+    return pytest.mark.parametrize(
+        "check",
+        [
+            pytest.param(check, id=f"{label}-{check.name}")
+            for subject in subjects
+            for label in [subject if isinstance(subject, str) else type(subject).__name__]
+            for check in checks(subject, seed=seed)
+        ],
+    )
