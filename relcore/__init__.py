@@ -18,6 +18,8 @@ from relcore._inputs.marginals import (
     uniform,
     weibull,
 )
+from relcore._models.solver import Solver
+from relcore._models.umbridge import UMBridge
 from relcore._problem import Problem
 from relcore._registry import fitter, kernel, method, using
 from relcore._result import Result
@@ -48,7 +50,9 @@ __all__ = [
     "RelcoreError",
     "Result",
     "Run",
+    "Solver",
     "Study",
+    "UMBridge",
     "WeightedSample",
     "__version__",
     "benchmark",

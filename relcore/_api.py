@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -15,6 +17,8 @@ from relcore._driver import drive
 from relcore._errors import InputError
 from relcore._estimate import Capabilities, Estimate
 from relcore._history import History
+from relcore._models.evaluator import Evaluator
+from relcore._models.journal import open_journal
 from relcore._numbers import between, whole
 from relcore._problem import Problem
 from relcore._result import Region, Result
@@ -22,6 +26,7 @@ from relcore._run import Run, StandardLimitState
 from relcore._verdict import judge
 from relcore._version import __version__
 from relcore._weighted import WeightedSample
+from relcore._workers import open_workers
 from relcore.protocols import AdaptiveScheme
 
 DEFAULT_METHOD = "subset"
@@ -40,6 +45,9 @@ def estimate(
     rng: SeedLike = None,
     target_cov: float | None = None,
     max_evaluations: int | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    journal: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Estimate the failure probability P[g(X) ≤ 0].
@@ -51,6 +59,10 @@ def estimate(
         rng: A seed, or a generator to draw one from. The result records the seed used.
         target_cov: Go on until the estimate's coefficient of variation is at most this.
         max_evaluations: A budget that is never exceeded. With a target, ten million by default.
+        workers: The number of local processes, or with `executor`, how many it has.
+        executor: Any `concurrent.futures.Executor`, or a Dask client.
+        journal: A file that keeps each evaluation as it finishes. Those in it are not run again,
+            and without `rng` its seed is used, so the same call resumes an interrupted run.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
     """
     if not isinstance(problem, Problem):
@@ -67,8 +79,13 @@ def estimate(
     seed = to_seed(rng)
 
     history = History(specification["name"], _registry.registry().plugins)
-    with progress_bar(progress, specification["name"], "evaluations", max_evaluations) as show:
-        limit_state = StandardLimitState(problem, budget, show)
+    with (
+        open_workers(workers, executor) as pool,
+        open_journal(journal, problem, seed) as log,
+        progress_bar(progress, specification["name"], "evaluations", max_evaluations) as show,
+    ):
+        seed = log.seed if log and rng is None else seed
+        limit_state = StandardLimitState(problem, budget, Evaluator(show, pool, log))
         run = Run(problem.dimension, np.random.default_rng(seed), limit_state, target_cov, problem)
         ending = drive(scheme, run, history)
 
@@ -82,6 +99,7 @@ def estimate(
         evaluations=limit_state.evaluations,
         gradient_evaluations=limit_state.gradient_evaluations,
         invalid_evaluations=limit_state.invalid_evaluations,
+        invalid_share=limit_state._invalid_share(found.failures),
         history=history.records,
         failure_sample=_in_physical_space(found.failures, problem),
         regions=[

@@ -93,7 +93,9 @@ def _bounded(ending: Ending, run: Run, history: History) -> Ending:
 
 def _checked(returned: Any) -> tuple[Any, Progress]:
     if not (isinstance(returned, tuple) and len(returned) == 2):
-        raise PluginError(f"A scheme's step must return (state, Progress), not {returned!r:.80}.")
+        raise PluginError(
+            f"A scheme's step must return (state, Progress), not a {type(returned).__name__}."
+        )
     if not isinstance(returned[1], Progress):
         raise PluginError(f"A scheme's step must report a Progress, not {returned[1]!r:.80}.")
     return returned

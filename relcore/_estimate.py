@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 
 import attrs
-from scipy import special
+import scipy
 
 from relcore._arrays import Values
 from relcore._errors import PluginError
@@ -15,7 +15,10 @@ from relcore._weighted import WeightedSample
 
 @attrs.frozen(eq=False)
 class Estimate:
-    """A failure probability with its sampling error."""
+    """A failure probability, and in `cov` its standard error divided by it.
+
+    Optionally: a sample given failure, the degrees of freedom of `cov`, warnings, and regions.
+    """
 
     probability: float = attrs.field(converter=float)
     cov: float = attrs.field(converter=float)
@@ -63,8 +66,8 @@ class Estimate:
             return 0.0, 1.0
         # An unbiased estimate with lognormal error has its median below the truth, by spread²/2.
         spread = math.sqrt(math.log1p(self.cov**2))
-        reach = spread * float(special.stdtrit(self.degrees_of_freedom, (1 + level) / 2))
-        centre = math.log(self.probability) + min(spread**2 / 2, reach)
+        reach = spread * float(scipy.special.stdtrit(self.degrees_of_freedom, (1 + level) / 2))
+        centre = math.log(min(self.probability, 1)) + min(spread**2 / 2, reach)
         return math.exp(min(centre - reach, 0.0)), math.exp(min(centre + reach, 0.0))
 
 
@@ -76,8 +79,8 @@ def _binomial_interval(failed: int, trials: int, level: float) -> tuple[float, f
         return math.exp(math.log1p(-level) / trials), 1.0
     tail = (1 - level) / 2
     return (
-        float(special.betaincinv(failed, trials - failed + 1, tail)),
-        float(special.betainccinv(failed + 1, trials - failed, tail)),
+        float(scipy.special.betaincinv(failed, trials - failed + 1, tail)),
+        float(scipy.special.betainccinv(failed + 1, trials - failed, tail)),
     )
 
 

@@ -15,11 +15,14 @@ import numpy as np
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
-def fingerprint(*subjects: object) -> str:
+def fingerprint(*subjects: object, loosely: bool = False) -> str:
     """The same for equal objects in any process.
 
     It follows a function into its code, its closure and the globals that it names. Installed
     libraries count by name alone, and files that the code reads not at all.
+
+    Taken `loosely`, it leaves out the data that a model tends to keep about its own running:
+    lists, whole numbers, flags and text, unless they stand in the code.
     """
     digest = hashlib.sha256()
     # Holding each object keeps its id from being used again.
@@ -27,7 +30,11 @@ def fingerprint(*subjects: object) -> str:
     pending = list(subjects)
     while pending:
         subject = pending.pop()
-        if isinstance(subject, bool | int | float | complex | str | bytes | None):
+        if loosely and isinstance(subject, int | str | list | set | None):
+            digest.update(b"data\0")
+        elif loosely and isinstance(subject, types.CodeType):
+            digest.update(fingerprint(subject).encode())
+        elif isinstance(subject, bool | int | float | complex | str | bytes | None):
             digest.update(ascii(subject).encode() + b"\0")
         elif id(subject) in seen:
             digest.update(b"again %d\0" % seen[id(subject)][0])
@@ -104,7 +111,7 @@ def _definition(subject: types.FunctionType | type) -> Iterator[object]:
         for value in (subject.__globals__[name] for name in names if name in subject.__globals__):
             yield value
             if isinstance(value, types.ModuleType) and not _is_installed(value.__name__):
-                yield [vars(value)[name] for name in names if name in vars(value)]
+                yield tuple(vars(value)[name] for name in names if name in vars(value))
 
 
 def _names(code: types.CodeType) -> Iterator[str]:

@@ -10,6 +10,7 @@ from typing import Any, Literal, Self, get_args
 from relcore._errors import InputError, unknown
 from relcore._inputs.joint import build_inputs
 from relcore._models.function import UserFunction
+from relcore._numbers import between, whole
 
 InvalidPolicy = Literal["raise", "fail", "safe"]
 
@@ -27,6 +28,9 @@ class Problem:
         gradient: Takes what g takes, and returns shape (n, d) in physical space.
         vectorized: If false, the functions receive one point at a time.
         on_invalid: What a NaN or a crash of g means: "raise", "fail" or "safe".
+        retries: How often a point whose run crashed is run again, before `on_invalid` applies.
+        difference_step: The step of finite differences, in standard deviations: 1e-5 by default,
+            and 1e-3 for a `Solver`. A model with few digits or with noise needs a larger one.
         stand_in: A smooth function with nearly the same boundary, taking what g takes. Searches
             use it where g has steps; estimates never do. It may have a `gradient` method.
         name: A label for summaries and tables.
@@ -41,6 +45,8 @@ class Problem:
         gradient: Callable[..., Any] | None = None,
         vectorized: bool = True,
         on_invalid: InvalidPolicy = "raise",
+        retries: int = 0,
+        difference_step: float | None = None,
         stand_in: Callable[..., Any] | None = None,
         name: str | None = None,
     ) -> None:
@@ -51,6 +57,10 @@ class Problem:
         if not isinstance(name, str | None):
             raise InputError(f"name must be text, not {name!r:.80}.")
         self._name = name
+        self._retries = whole("retries", retries, 0)
+        if difference_step is None:
+            difference_step = getattr(limit_state, "_difference_step", None) or 1e-5
+        self._step = between("difference_step", difference_step, 1e-8, 1)
         self._on_invalid = on_invalid
         self._inputs = build_inputs(inputs, correlation)
 
@@ -60,13 +70,21 @@ class Problem:
                 width=len(self._inputs.labels),
                 names=self._inputs.names,
                 constants=self._inputs.constants,
-                vectorized=vectorized,
+                vectorized=vectorized and getattr(function, "vectorized", True) is not False,
             )
             if slope is None and callable(getattr(function, "gradient", None)):
                 slope = function.gradient
             return bind(function), None if slope is None else bind(slope, is_gradient=True)
 
-        self._given = (limit_state, inputs, correlation, vectorized, on_invalid)
+        self._given = (
+            limit_state,
+            inputs,
+            correlation,
+            vectorized,
+            on_invalid,
+            self._retries,
+            self._step,
+        )
         self._model, self._gradient = wrap(limit_state, gradient)
         self._stand_in = None if stand_in is None else wrap(stand_in, None)
 
@@ -88,8 +106,12 @@ class Problem:
     @property
     def _definition(self) -> tuple[object, ...]:
         """What the user gave. Unlike what is derived from it, no release or machine changes it."""
-        helpers = (self._gradient, *(self._stand_in or ()))
-        return (*self._given, *(helper and helper.function for helper in helpers))
+        return (*self._given, *(helper and helper.function for helper in self._all_functions[1:]))
+
+    @property
+    def _all_functions(self) -> list[UserFunction | None]:
+        """A journal numbers its channels in this order."""
+        return [self._model, self._gradient, *(self._stand_in or (None, None))]
 
     def _functions(self, stand_in: bool) -> tuple[UserFunction, UserFunction | None]:
         """The limit state and its gradient, or the stand-in and its."""

@@ -60,7 +60,7 @@ class Registry:
     @property
     def failure_note(self) -> str:
         """For a message about a missing name, which a broken plugin may have offered."""
-        return "".join(f" Plugin {k} failed to load ({v})." for k, v in self.failures.items())
+        return "".join(f"The plugin {k} failed to load: {v}\n" for k, v in self.failures.items())
 
     def of_kind(self, kind: Kind) -> list[Entry]:
         return sorted((e for e in self.entries if e.kind == kind), key=lambda entry: entry.name)
@@ -74,7 +74,7 @@ class Registry:
                 f"The {kind} {name!r} has several providers: {providers}. Uninstall all but one."
             )
         if not found:
-            raise InputError(unknown(kind, name, (e.name for e in entries)) + self.failure_note)
+            raise InputError(self.failure_note + unknown(kind, name, (e.name for e in entries)))
         return found[0]
 
 

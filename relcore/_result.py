@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy
 
 from relcore._errors import InputError, describe, listing
 from relcore._estimate import Estimate
@@ -51,7 +51,10 @@ class Result:
     """Every point at which the supplied gradient was asked for."""
 
     invalid_evaluations: int
-    """The evaluations that crashed or gave NaN."""
+    """The evaluations that crashed or gave NaN, after any retries."""
+
+    invalid_share: float
+    """The part of the probability that comes from those, when they count as failures."""
 
     history: list[dict[str, float]]
     """Each step's figures: `run`, `evaluations`, `probability`, `cov`, and the method's own."""
@@ -84,7 +87,7 @@ class Result:
     @property
     def beta(self) -> float:
         """The reliability index, −Φ⁻¹(probability)."""
-        return -float(special.ndtri(self.probability))
+        return -float(scipy.special.ndtri(self.probability))
 
     @property
     def cov(self) -> float:
@@ -202,6 +205,7 @@ _PLAIN_FIELDS = (
     "evaluations",
     "gradient_evaluations",
     "invalid_evaluations",
+    "invalid_share",
     "importance",
     "problem_name",
     "input_names",
@@ -214,7 +218,7 @@ _PLAIN_FIELDS = (
 
 
 def _least_beta(upper_bound: float) -> str:
-    return f"at least {-special.ndtri(upper_bound):.3f}" if upper_bound < 1 else "unknown"
+    return f"at least {-scipy.special.ndtri(upper_bound):.3f}" if upper_bound < 1 else "unknown"
 
 
 def _or_null(number: float) -> float | None:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
-from relcore._arrays import Points, Values
+from relcore._arrays import Indices, Points, Values
 from relcore._errors import InputError, ModelError, PluginError
-from relcore._models.function import Outcome, UserFunction
+from relcore._models.evaluator import Evaluator
+from relcore._models.function import UserFunction
+from relcore._models.outcome import Outcome, Status
 from relcore._problem import Problem
-
-_STEP = 1e-5
+from relcore._weighted import WeightedSample
+from relcore.protocols import Distribution
 
 
 class BudgetExhausted(BaseException):
@@ -26,15 +28,18 @@ class BudgetExhausted(BaseException):
 class StandardLimitState:
     """The user's model in standard space, behind the count, the budget and the invalid policy."""
 
-    def __init__(self, problem: Problem, budget: float, on_batch: Callable[[int], None]) -> None:
+    def __init__(
+        self, problem: Problem, budget: float = math.inf, evaluator: Evaluator | None = None
+    ) -> None:
         self._problem = problem
         self._budget = budget
-        self._on_batch = on_batch
+        self._evaluator = evaluator or Evaluator()
+        self._invalid_points: set[bytes] = set()
         self.evaluations = 0
         self.gradient_evaluations = 0
         self.invalid_evaluations = 0
-        self.first_invalid = ""
-        self.saw_failure = False
+        self._first_invalid = ""
+        self._saw_failure = False
 
     @property
     def remaining(self) -> float:
@@ -71,46 +76,58 @@ class StandardLimitState:
             return self._differences(points, values, stand_in)
         self.gradient_evaluations += len(points)
         physical = inputs.to_physical(points)
-        outcome = supplied.evaluate(physical, stop_at_invalid=False)
-        if outcome.crash is not None and self._problem.on_invalid == "raise":
-            raise ModelError(f"The gradient {self._fault(physical, outcome)}.") from outcome.crash
+        outcome = self._evaluator.run(supplied, points, physical, fatal=False, singly=False)
+        if outcome.messages and self._problem.on_invalid == "raise":
+            fault = self._fault(physical, outcome, min(outcome.messages))
+            raise ModelError(f"The gradient {fault}") from outcome.cause
         return inputs.pull_back(points, outcome.values)
 
     def _differences(self, points: Points, values: Values | None, stand_in: bool) -> Points:
         count, dimension = points.shape
-        shifted = (points[:, None, :] + _STEP * np.eye(dimension)).reshape(-1, dimension)
+        shifted = (points[:, None, :] + self._problem._step * np.eye(dimension)).reshape(
+            -1, dimension
+        )
         if values is None:
             both = self.probe(np.concatenate([points, shifted]), stand_in=stand_in)
             values, moved = both[:count], both[count:]
         else:
             moved = self.probe(shifted, stand_in=stand_in)
         with np.errstate(invalid="ignore"):
-            return (moved.reshape(count, dimension) - values[:, None]) / _STEP
+            return (moved.reshape(count, dimension) - values[:, None]) / self._problem._step
 
     def _values(self, points: Points, model: UserFunction, *, tolerant: bool) -> Values:
-        physical = self._problem._inputs.to_physical(self._checked(points))
-        if not len(physical):
+        points = self._checked(points)
+        if not len(points):
             return np.empty(0)
-        raising = self._problem.on_invalid == "raise"
-        fatal = raising and not tolerant
-        outcome = self._evaluate(model, physical, fatal=fatal)
-        if outcome.batch_crashed and not fatal and len(physical) > 1:
-            # Only one point at a time shows which of them the crash belongs to.
-            outcome = self._evaluate(model, physical, fatal=False, singly=True)
-        values = outcome.values
-        if (invalid := np.isnan(values)).any():
+        physical = self._problem._inputs.to_physical(points)
+        policy = self._problem.on_invalid
+        fatal = policy == "raise" and not tolerant
+        outcome = self._evaluate(model, points, physical, fatal=fatal)
+        if outcome.statuses.any():
+            invalid = outcome.invalid_rows
+            fault = self._fault(physical, outcome, int(invalid[0]))
             if fatal:
                 raise ModelError(
-                    f"The limit state {self._fault(physical, outcome)}. Mend the model, or say "
-                    "what such a point means with on_invalid='fail' or on_invalid='safe'."
-                ) from outcome.crash
-            self.invalid_evaluations += int(invalid.sum())
-            if not raising:
-                self.first_invalid = self.first_invalid or self._fault(physical, outcome)
-                values[invalid] = -math.inf if self._problem.on_invalid == "fail" else math.inf
+                    f"The limit state {fault}\nMend the model, or say what such a point means with "
+                    "on_invalid='fail' or on_invalid='safe'."
+                ) from outcome.cause
+            self.invalid_evaluations += len(invalid)
+            if policy != "raise":
+                self._first_invalid = self._first_invalid or fault.partition("\n")[0]
+                outcome.values[invalid] = -math.inf if policy == "fail" else math.inf
+            if policy == "fail":
+                self._invalid_points.update(_keys(points[invalid]))
         if model is self._problem._model:
-            self.saw_failure = self.saw_failure or bool((values <= 0).any())
-        return values
+            self._saw_failure = self._saw_failure or bool((outcome.values <= 0).any())
+        return outcome.values
+
+    def _invalid_share(self, failures: WeightedSample | None) -> float:
+        """The part of the estimate that comes from invalid points counted as failures."""
+        if not (failures and self._invalid_points):
+            return 0.0
+        return float(
+            failures.weights @ [key in self._invalid_points for key in _keys(failures.points)]
+        )
 
     def _checked(self, points: Points) -> Points:
         points = np.asarray(points, dtype=float)
@@ -126,20 +143,42 @@ class StandardLimitState:
         return points
 
     def _evaluate(
-        self, model: UserFunction, physical: Points, *, fatal: bool, singly: bool = False
+        self, model: UserFunction, points: Points, physical: Points, *, fatal: bool
     ) -> Outcome:
-        if len(physical) > self.remaining:
-            raise BudgetExhausted
-        self.evaluations += len(physical)
-        outcome = model.evaluate(physical, singly=singly, stop_at_invalid=fatal)
-        self._on_batch(self.evaluations)
+        """Run every point, and again those whose crash may be another's or may pass."""
+
+        def attempt(rows: Indices | slice, *, last: bool, singly: bool) -> Outcome:
+            chosen = points[rows]
+            if len(chosen) > self.remaining:
+                raise BudgetExhausted
+            self.evaluations += len(chosen)
+            return self._evaluator.run(
+                model, chosen, physical[rows], fatal=fatal and last, singly=singly
+            )
+
+        retries = self._problem._retries
+        outcome = attempt(slice(None), last=not retries, singly=False)
+        if outcome.messages and (retries or not fatal):
+            # Only one point at a time shows which of a batch a crash belongs to.
+            if len(rows := outcome.rows_with(Status.BATCH_CRASHED)):
+                outcome.put(rows, attempt(rows, last=False, singly=True))
+            for left in reversed(range(retries)):
+                if len(rows := outcome.rows_with(Status.CRASHED)):
+                    outcome.put(rows, attempt(rows, last=not left, singly=True))
         return outcome
 
-    def _fault(self, physical: Points, outcome: Outcome) -> str:
-        if outcome.batch_crashed and len(physical) > 1:
-            point = self._problem._inputs.describe(physical[0])
-            return f"{outcome.fault} on a batch of {len(physical)} points that begins at {point}"
-        return f"{outcome.fault} at {self._problem._inputs.describe(physical[outcome.first_row])}"
+    def _fault(self, physical: Points, outcome: Outcome, row: int) -> str:
+        """What happened where, on one line, and any details on further lines."""
+        place = self._problem._inputs.describe(physical[row])
+        if outcome.statuses[row] == Status.BATCH_CRASHED:
+            place = f"one of a batch of points that begins at {place}"
+        headline, newline, details = outcome.fault(row).partition("\n")
+        return f"{headline.removesuffix('.')} at {place}.{newline}{details}"
+
+
+def _keys(points: Points) -> Iterator[bytes]:
+    """Rounded, since a scheme may rebuild a point from its radius and direction."""
+    return (point.tobytes() for point in points.round(8) + 0.0)
 
 
 @attrs.frozen(eq=False)
@@ -171,6 +210,13 @@ class Run:
         if self.limit_state.remaining < 1:
             raise BudgetExhausted
         return int(min(n, self.limit_state.remaining))
+
+    def draw(self, density: Distribution, n: int) -> Points:
+        """`n` points of the density, or those of them that the budget has left room for.
+
+        A larger budget gets the same points first, so a journal still knows them.
+        """
+        return density.sample(n, self.rng)[: self.affordable(n)]
 
     def to_standard(self, physical: Points) -> Points:
         """Map points in the user's units, one column per random input, to standard space."""

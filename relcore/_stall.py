@@ -31,7 +31,7 @@ class StallWatch:
         if progress.distance is not None and self._no_closer(progress.distance):
             return f"{_PATIENCE} steps brought it no closer to failure"
         if self._steps >= MAX_STEPS:
-            return f"it reached the cap of {MAX_STEPS} steps"
+            return f"in {MAX_STEPS} steps, which is the cap, the method never reported done"
         return None
 
     def _no_closer(self, distance: float) -> bool:

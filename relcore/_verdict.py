@@ -27,7 +27,7 @@ def judge(ending: Ending, estimate: Estimate, run: Run) -> tuple[Status, list[st
         warnings.append(f"The run stalled: {ending.reason}. Try more samples, or another method.")
 
     if estimate.probability == 0:
-        if limit_state.saw_failure:
+        if limit_state._saw_failure:
             status = "stalled" if status == "converged" else status
             finding = "Some points failed, but the method has no estimate from them"
         else:
@@ -43,16 +43,24 @@ def judge(ending: Ending, estimate: Estimate, run: Run) -> tuple[Status, list[st
             f"{finding}. That does not make the probability zero: {bound}. Check that failure is "
             "g <= 0, and try more samples or another method."
         )
+    elif estimate.probability > 1.01 + 3 * estimate.cov:
+        warnings.append(
+            f"The method's estimate, {estimate.probability:.3g}, is above one by more than its "
+            "error. It is shown as one, but the method's weights are probably wrong."
+        )
     elif estimate.cov > _IMPRECISE:
         warnings.append(
             f"With a CoV of {estimate.cov:.2f} the estimate gives only an order of magnitude, and "
             "its error bar is unsure too. Set target_cov, or use more samples."
         )
 
-    if limit_state.first_invalid:
-        meaning = "failures" if run._problem.on_invalid == "fail" else "safe"
+    if limit_state._first_invalid:
+        effect = "safe, so the estimate is too low if they are not"
+        if run._problem.on_invalid == "fail":
+            share = limit_state._invalid_share(estimate.failures)
+            effect = f"failures; {share:.0%} of the estimate rests on them"
         warnings.append(
             f"{limit_state.invalid_evaluations:,} of {limit_state.evaluations:,} evaluations were "
-            f"invalid and counted as {meaning}. The first {limit_state.first_invalid}."
+            f"invalid and counted as {effect}. The first {limit_state._first_invalid}"
         )
     return status, [*warnings, *run._warnings, *estimate.warnings]

@@ -6,21 +6,34 @@ import contextlib
 import functools
 import os
 import pickle
+import queue
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any, Generic, TypeVar
+
+import attrs
 
 from relcore._errors import InputError, ModelError, describe
 from relcore._numbers import whole
 
 _Content = TypeVar("_Content")
+_Key = TypeVar("_Key")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_ASSUMED_WIDTH = 256
+_ASSUMED_WIDTH = 32
+_SPARE = 256
+
+
+@functools.lru_cache(maxsize=4)
+def _unpack(packed: bytes) -> Any:
+    """A worker gets the same parcel with each task, and a model may be slow to load."""
+    return pickle.loads(packed)
 
 
 class Parcel(Generic[_Content]):
@@ -32,7 +45,7 @@ class Parcel(Generic[_Content]):
 
     def open(self) -> _Content:
         if self._content is None:
-            self._content = pickle.loads(self._packed or b"")
+            self._content = _unpack(self._packed or b"")
         return self._content
 
     def pack(self) -> bytes:
@@ -51,29 +64,121 @@ class Parcel(Generic[_Content]):
         return Parcel, (None, self.pack())
 
 
+@attrs.frozen
+class Task(Generic[_Key]):
+    """The call `function(parcel, *arguments)`, and a key by which its result is known."""
+
+    key: _Key
+    function: Callable[..., Any]
+    parcel: Parcel[Any]
+    arguments: tuple[Any, ...]
+
+
+@attrs.frozen
+class Workers:
+    """An executor, or None for this process, and how many tasks it runs at once."""
+
+    executor: Executor | None
+    width: int
+    elastic: bool = False
+    """More workers may join, so there should be more tasks waiting than `width` can run."""
+
+    def run(self, tasks: Iterable[Task[_Key]], keep: Callable[[_Key, Any], None]) -> None:
+        """Hand each result to `keep` as it arrives. Tasks are drawn only as they are needed."""
+        if self.executor is None:
+            for task in tasks:
+                keep(task.key, task.function(task.parcel, *task.arguments))
+            return
+        running: dict[futures.Future[Any], _Key] = {}
+        arrivals: queue.SimpleQueue[futures.Future[Any]] = queue.SimpleQueue()
+
+        def collect() -> None:
+            future = arrivals.get()
+            keep(running.pop(future), future.result())
+
+        try:
+            for task in tasks:
+                if not isinstance(self.executor, futures.ThreadPoolExecutor):
+                    task.parcel.pack()
+                # Dask would take two equal calls for one, and so skip a retry.
+                future = self.executor.submit(
+                    _call, uuid.uuid4(), task.function, task.parcel, *task.arguments
+                )
+                running[future] = task.key
+                future.add_done_callback(arrivals.put)
+                while (
+                    not arrivals.empty() or len(running) >= 2 * self.width + _SPARE * self.elastic
+                ):
+                    collect()
+            while running:
+                collect()
+        finally:  # After a failure or Ctrl-C, what has finished is still kept.
+            for future, key in running.items():
+                if not future.cancel() and future.done() and future.exception() is None:
+                    keep(key, future.result())
+
+
+def _call(nonce: object, function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
 @contextlib.contextmanager
-def open_executor(workers: int, executor: Executor | None) -> Iterator[tuple[Executor | None, int]]:
-    """The executor to use (None for this process), and how many tasks it runs at once."""
+def open_workers(workers: int, executor: Executor | None) -> Iterator[Workers]:
+    """`executor` may also be a Dask client. With it, `workers` above one gives its width."""
     workers = whole("workers", workers, 1)
+    if executor is not None and hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r:.80}.")
     with contextlib.ExitStack() as stack:
         if executor is not None:
-            # Executors do not say how wide they are, except by the standard library's attribute.
-            workers = workers if workers > 1 else getattr(executor, "_max_workers", _ASSUMED_WIDTH)
+            width = workers if workers > 1 else _width(executor)
+            pool = Workers(executor, width, elastic=not hasattr(executor, "_max_workers"))
         elif workers > 1:
             import loky
 
-            executor = local = loky.ProcessPoolExecutor(
+            local = loky.ProcessPoolExecutor(
                 workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
             )
             stack.callback(local.shutdown, kill_workers=True)
+            pool = Workers(local, workers)
+        else:
+            pool = Workers(None, 1)
         try:
-            yield executor, workers
-        except BrokenExecutor as error:
+            yield pool
+        except Exception as error:
+            if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
+                raise
             raise ModelError(
                 "A worker process died, as it does when a model crashes hard or runs out of memory."
             ) from error
+
+
+def _width(executor: Any) -> int:
+    """Executors do not say how wide they are, except by private attributes."""
+    if hasattr(executor, "_client"):
+        return sum(executor._client.nthreads().values()) or _ASSUMED_WIDTH
+    return int(getattr(executor, "_max_workers", _ASSUMED_WIDTH))
+
+
+@contextlib.contextmanager
+def connect(scheduler: str | None) -> Iterator[Executor | None]:
+    """A client of the Dask scheduler at this address, if there is one."""
+    if scheduler is None:
+        yield None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A cluster needs Dask: pip install distributed.") from None
+    try:
+        client = distributed.Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {scheduler} ({describe(error)})."
+        ) from error
+    with client:
+        yield client
 
 
 def _follow_parent(parent: int) -> None:

@@ -1,11 +1,11 @@
 """The hard cases of the conformance kit, and how the tests judge a result on them."""
 
-from relcore.testing._problems import hard_cases, never_failing, tail, with_nan
+from relcore.testing._problems import hard_cases, tail, with_nan
 
 __all__ = ["CASES", "NEVER_FAIL", "holds", "is_flagged", "tail", "with_nan"]
 
-CASES = hard_cases()
-NEVER_FAIL = never_failing()
+CASES = {name: case for name, case in hard_cases().items() if case[1]}
+NEVER_FAIL = {name: problem for name, (problem, answer) in hard_cases().items() if not answer}
 
 
 def is_flagged(result):

@@ -188,3 +188,9 @@ def test_bad_arguments(arguments):
 
 def test_every_bundled_plugin_loads():
     assert registry().failures == {}
+
+
+def test_an_estimate_above_one_is_flagged():
+    result = scripted(lambda count, run: rc.Progress(rc.Estimate(1.5, 0.1), done=True))
+    assert "above one" in result.warnings[0]
+    assert result.interval()[0] < result.probability == 1

@@ -23,7 +23,7 @@ class Level:
     def draw(cls, density: Distribution | None, n: int, run: Run) -> Level:
         """With no density, from the inputs' own."""
         prior = StandardNormal(run.dimension)
-        points = (density or prior).sample(run.affordable(n), run.rng)
+        points = run.draw(density or prior, n)
         values = run.limit_state(points)
         sample = WeightedSample.equal(points)
         if density is not None:

@@ -14,6 +14,8 @@ from relcore.protocols import Points, Values
 from relcore.sampling import Surface, SurfacePoints, closest_failures, slsqp_closest_failures
 
 _TOLERANCE = 1e-3
+# Where noise keeps a search from that, this still gives β to about 1e-4 of itself.
+_ACCEPTED = 1e-2
 _ITERATIONS = 30
 _RESTARTS = 6
 _SLSQP_DIMENSION = 300
@@ -61,7 +63,7 @@ class FirstOrder:
     def step(self, state: _State, run: Run) -> tuple[_State, Progress]:
         """One search: from the origin, from random points until one converges, then a check."""
         end = _search(state.surface, state.start)
-        converged = bool(end.are_design_points(_TOLERANCE)[0])
+        converged = bool(end.are_design_points(_ACCEPTED)[0])
         figures = {"distance": float(end.radii[0]), "converged": converged}
         if state.found is not None:
             closer = converged and end.radii[0] < state.found.radii[0] - _TOLERANCE
@@ -82,7 +84,7 @@ class FirstOrder:
 
 def _search(surface: Surface, start: SurfacePoints) -> SurfacePoints:
     end = closest_failures(surface, start, tolerance=_TOLERANCE, iterations=_ITERATIONS)
-    if end.are_design_points(_TOLERANCE)[0] or start.points.shape[1] > _SLSQP_DIMENSION:
+    if end.are_design_points(_ACCEPTED)[0] or start.points.shape[1] > _SLSQP_DIMENSION:
         return end
     return slsqp_closest_failures(surface, end, iterations=2 * _ITERATIONS)
 

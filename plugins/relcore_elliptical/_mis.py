@@ -95,14 +95,12 @@ class EllipticalMIS:
         return region.sampled(self.samples, run)
 
     def _sharpen(self, state: _State, run: Run) -> _State:
-        """One more sample in each region, as large as the target seems to need, within reason."""
-        excess = (_estimate(state).cov / (run.target_cov or 1)) ** 2 - 1
+        """A quarter more samples in each region."""
         regions = tuple(
-            region.sampled(int(size * min(max(excess, 0.1), 1)) + 1, run)
+            region.sampled(sum(batch.size for batch in region.batches) // 4 + 1, run)
             if region.has_failures
             else region
             for region in state.regions
-            for size in [sum(batch.size for batch in region.batches)]
         )
         return attrs.evolve(state, regions=regions)
 

@@ -112,7 +112,7 @@ def chiron2023() -> Paper:
             "Evaluations include the searches. The paper's two-dimensional figures are from one "
             "run, and the others from 500. Its Duffing figures belong to duffing-coarse.",
             "The paper does not give its samples per level for the other two methods. Here subset "
-            "has 14,000 and 10,000, which match its totals. ice has 20 per dimension, "
+            "has 14,000 and 10,000, its totals over the levels. ice has 20 per dimension, "
             "the true number of regions, and a budget of 60,000, far below the paper's on Table 1.",
         ],
     )

@@ -67,7 +67,7 @@ class Batch:
 
     @classmethod
     def draw(cls, density: RadialDensity, n: int, run: Run) -> Batch:
-        points = density.sample(run.affordable(n), run.rng)
+        points = run.draw(density, n)
         failures = points[run.limit_state(points) <= 0]
         radii = np.linalg.norm(failures, axis=1)
         return cls(density, len(points), radii, failures / radii[:, None])

@@ -18,13 +18,13 @@ from relcore._version import __version__
 
 
 class _Commands(click.Group):
-    """Turns the errors that a user can mend into one line and an exit status."""
+    """Turns the errors that a user can mend into a message and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except RelcoreError as error:
-            click.echo(f"Error: {printable(str(error))}", err=True)
+            click.echo("Error: " + "\n  ".join(map(printable, str(error).split("\n"))), err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
 
 

@@ -20,7 +20,9 @@ from relcore._text import printable
 def new_plugin_command(name: str, kind: str) -> None:
     """Write the package ./NAME, which registers a working method, or other kind, called NAME."""
     folder = write_plugin(name, kind)
-    click.echo(f"Wrote ./{folder}. Next:\n  pip install -e ./{folder}\n  relcore check {name}")
+    click.echo(
+        f"Wrote ./{folder}. Next:\n  pip install -e './{folder}[test]'\n  relcore check {name}"
+    )
 
 
 @click.command("check")
@@ -31,6 +33,7 @@ def check_command(name: str, seed: int) -> None:
     from relcore.testing import CheckFailure, checks
 
     selected, failed = checks(name, seed=seed), 0
+    seen: set[str] = set()
     for check in selected:
         try:
             check()
@@ -38,6 +41,9 @@ def check_command(name: str, seed: int) -> None:
             failed += 1
             message = str(error) if isinstance(error, CheckFailure) else describe(error)
             cause = error.__cause__ if isinstance(error, CheckFailure) else error
+            if not isinstance(error, CheckFailure) and message in seen:
+                message, cause = "The same error as above.", None
+            seen.add(message)
             click.echo(f"FAILED  {check.name}")
             click.echo(
                 textwrap.indent(textwrap.fill(printable(message + _place(cause)), 90), " " * 8)
@@ -50,7 +56,8 @@ def check_command(name: str, seed: int) -> None:
 
 def _place(error: BaseException | None) -> str:
     """The innermost line of the plugin's own code."""
-    frames = traceback.extract_tb(error.__traceback__) if error else []
+    frames = list(traceback.extract_tb(error.__traceback__)) if error else []
+    frames = [frame for frame in frames if not frame.filename.startswith("<")]
     own = [
         f for f in frames if not {"relcore", "numpy", "scipy"} & set(Path(f.filename).parts[-4:-1])
     ]

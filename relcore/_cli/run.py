@@ -13,8 +13,10 @@ import click
 
 from relcore import _registry
 from relcore._api import DEFAULT_METHOD, estimate
+from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
 from relcore._errors import InputError
 from relcore._files.problem_file import load_problem
+from relcore._workers import connect
 
 
 class _Number(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -38,6 +40,11 @@ class _Number(click.ParamType):  # type: ignore[type-arg,unused-ignore]
 @click.option("--target-cov", type=_Number(), help="Go on until the CoV is at most this.")
 @click.option("--max-evaluations", type=_Number(), help="A budget that is never exceeded.")
 @click.option("--seed", type=click.IntRange(min=0), help="Repeat the run that has this seed.")
+@workers_flag
+@scheduler_flag
+@click.option(
+    "--journal", metavar="FILE", help="Keep each evaluation here, so that the run can resume."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON.")
 def run_command(
     file: str,
@@ -46,18 +53,24 @@ def run_command(
     target_cov: float | None,
     max_evaluations: int | None,
     seed: int | None,
+    workers: int,
+    scheduler: str | None,
+    journal: str | None,
     as_json: bool,
 ) -> None:
     """Estimate the failure probability of the problem in FILE."""
     scheme = _registry.build("method", method, _options(method, settings))
     # Whatever the model prints must not get into the result.
-    with contextlib.redirect_stdout(sys.stderr):
+    with stdout_to_stderr(), connect(scheduler) as cluster:
         result = estimate(
             load_problem(file),
             scheme,
             rng=seed,
             target_cov=target_cov,
             max_evaluations=max_evaluations,
+            workers=workers,
+            executor=cluster,
+            journal=journal,
         )
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result))
     sys.exit(0 if result.status == "converged" else 3)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import sys
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -12,15 +11,14 @@ from pathlib import Path
 import click
 
 from relcore import _registry
+from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
 from relcore._errors import InputError, PluginError
 from relcore._files.study_file import load_study_plan
 from relcore._studies.compare import run_study
 from relcore._studies.paper import Paper, reproduce
 from relcore._text import printable
+from relcore._workers import connect
 
-_workers = click.option(
-    "--workers", type=click.IntRange(min=1), default=1, help="The number of local processes."
-)
 _repeats = click.option("--repeats", type=click.IntRange(min=1), help="Runs per cell.")
 
 
@@ -29,17 +27,21 @@ _repeats = click.option("--repeats", type=click.IntRange(min=1), help="Runs per 
 @click.option("--out", required=True, metavar="DIR", help="The folder for runs, tables and plots.")
 @_repeats
 @click.option("--seed", type=click.IntRange(min=0), help="In place of the file's seed.")
-@_workers
-def study_command(file: str, out: str, repeats: int | None, seed: int | None, workers: int) -> None:
+@workers_flag
+@scheduler_flag
+def study_command(
+    file: str, out: str, repeats: int | None, seed: int | None, workers: int, scheduler: str | None
+) -> None:
     """Compare the methods on the problems that FILE lists. Run it again to resume or extend it."""
     folder = Path(out)
-    with contextlib.redirect_stdout(sys.stderr):
+    with stdout_to_stderr():
         plan = load_study_plan(file)
         with _writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
         seed = plan.seed if seed is None else seed
         store = folder / "runs.sqlite"
-        study = run_study(plan.pairs, repeats or plan.repeats, seed, workers, path=store)
+        with connect(scheduler) as cluster:
+            study = run_study(plan.pairs, repeats or plan.repeats, seed, workers, cluster, store)
     click.echo(repr(study))
     with _writing(folder), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -62,18 +64,26 @@ def _writing(folder: Path) -> Iterator[None]:
 @click.argument("name", metavar="PAPER")
 @_repeats
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="The study's seed.")
-@_workers
+@workers_flag
+@scheduler_flag
 @click.option("--store", metavar="FILE", help="Keep the runs here, so that the work can resume.")
 @click.option("--markdown", is_flag=True, help="Print the tables in Markdown.")
 def reproduce_command(
-    name: str, repeats: int | None, seed: int, workers: int, store: str | None, markdown: bool
+    name: str,
+    repeats: int | None,
+    seed: int,
+    workers: int,
+    scheduler: str | None,
+    store: str | None,
+    markdown: bool,
 ) -> None:
     """Run the experiments of PAPER, and print our figures beside the published ones."""
     paper = _registry.build("paper", name, {})
     if not isinstance(paper, Paper):
         raise PluginError(f"The paper {name!r} must be a relcore.Paper, not {paper!r:.80}.")
     repeats = repeats or paper.repeats
-    tables = reproduce(paper, repeats, seed, workers, store)
+    with connect(scheduler) as cluster:
+        tables = reproduce(paper, repeats, seed, workers, cluster, store)
     click.echo(printable(paper.citation))
     click.echo(f"{repeats:,} runs a row, seed {seed}. Published figures are in parentheses.")
     for title, table in tables.items():

@@ -13,6 +13,7 @@ from typing import Any
 
 from relcore._errors import InputError, ModelError, describe, unknown
 from relcore._files.document import Document
+from relcore._files.outside_models import SOURCES, outside_model
 from relcore._inputs import joint
 from relcore._inputs.marginals import FAMILIES
 from relcore._models.formula import parse_formula
@@ -21,12 +22,12 @@ from relcore._problem import Problem
 
 FORMAT_VERSION = 1
 
-_SETTINGS = ("name", "on_invalid", "vectorized")
-_KEYS = ("limit_state", "python", "inputs", "correlation", *_SETTINGS, "format_version")
+_SETTINGS = ("name", "on_invalid", "retries", "difference_step", "vectorized")
+_KEYS = ("limit_state", "python", *SOURCES, "inputs", "correlation", *_SETTINGS, "format_version")
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
-    """Read a problem file. One that names a Python function runs that code."""
+    """Read a problem file. One that names a Python function or a solver runs that code."""
     document = Document(path)
     data = document.data
     document.check_version(FORMAT_VERSION)
@@ -45,13 +46,18 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     try:
         return Problem(limit_state, inputs, correlation=correlation, **settings)
     except InputError as error:
-        about = re.search("correlation|argument|$", str(error))
-        place = {"correlation": ["correlation"], "argument": ["python"]}
+        about = re.search("correlation|argument|placeholder|$", str(error))
+        place = {"correlation": ["correlation"], "argument": ["python"], "placeholder": ["solver"]}
         document.fail(str(error), *place.get(about[0] if about else "", ["inputs"]))
 
 
 def _limit_state(document: Document) -> Callable[..., Any]:
     data = document.data
+    outside = [key for key in (*SOURCES, "python") if key in data]
+    if len(outside) > 1:
+        document.fail(f"Give only one of {' and '.join(outside)}.", outside[0])
+    if outside and outside[0] in SOURCES:
+        return outside_model(document, outside[0])
     given = [key for key in ("limit_state", "python") if key in data]
     if len(given) != 1:
         document.fail(

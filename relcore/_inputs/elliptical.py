@@ -10,7 +10,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy
 
 from relcore._arrays import Array, Points, Values
 from relcore._errors import InputError
@@ -67,7 +67,8 @@ class StudentRadius:
     def to_standard(self, x: Array) -> Array:
         a, b, total = self.dimension / 2, self.freedom / 2, x**2 + self.freedom
         return transforms.from_tails(
-            special.betainc(a, b, x**2 / total), special.betainc(b, a, self.freedom / total)
+            scipy.special.betainc(a, b, x**2 / total),
+            scipy.special.betainc(b, a, self.freedom / total),
         )
 
     def slope(self, u: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Protocol, TypeAlias
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy
 
 from relcore._arrays import Array
 
@@ -39,33 +39,33 @@ def log_phi(u: Array) -> Array:
 
 def tail(u: Array) -> Array:
     """Φ(−|u|), the probability beyond u on its own side."""
-    probability: Array = np.maximum(special.ndtr(-np.abs(u)), TINY)
+    probability: Array = np.maximum(scipy.special.ndtr(-np.abs(u)), TINY)
     return probability
 
 
 def from_tails(below: Array, above: Array) -> Array:
     """The u that has these probabilities below and above it, from the smaller of the two."""
-    u: Array = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+    u: Array = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
     return u
 
 
 def _log_hazard(u: Array) -> Array:
     """log(−log Φ(−u)): the logarithm of the unit exponential that matches u."""
     far = u < -8  # There −log(1 − p) equals p to the last bit, and p may underflow.
-    log_hazard: Array = np.log(-special.log_ndtr(-np.maximum(u, -8)))
+    log_hazard: Array = np.log(-scipy.special.log_ndtr(-np.maximum(u, -8)))
     if far.any():
-        log_hazard[far] = special.log_ndtr(u[far])
+        log_hazard[far] = scipy.special.log_ndtr(u[far])
     return log_hazard
 
 
 def _log_hazard_slope(u: Array) -> Array:
-    slope: Array = np.exp(log_phi(u) - special.log_ndtr(-u) - _log_hazard(u))
+    slope: Array = np.exp(log_phi(u) - scipy.special.log_ndtr(-u) - _log_hazard(u))
     return slope
 
 
 def _from_log_hazard(log_hazard: Array) -> Array:
-    near = -special.ndtri_exp(-np.exp(log_hazard))
-    u: Array = np.where(log_hazard < -35, special.ndtri_exp(np.minimum(log_hazard, 0)), near)
+    near = -scipy.special.ndtri_exp(-np.exp(log_hazard))
+    u: Array = np.where(log_hazard < -35, scipy.special.ndtri_exp(np.minimum(log_hazard, 0)), near)
     return u
 
 
@@ -162,8 +162,8 @@ class Gamma:
     def _unit(self, u: Array) -> Array:
         shape, probability, low = np.broadcast_to(self.shape, u.shape), tail(u), u < 0
         unit = np.empty_like(u)
-        unit[low] = special.gammaincinv(shape[low], probability[low])
-        unit[~low] = special.gammainccinv(shape[~low], probability[~low])
+        unit[low] = scipy.special.gammaincinv(shape[low], probability[low])
+        unit[~low] = scipy.special.gammainccinv(shape[~low], probability[~low])
         return unit
 
     def to_physical(self, u: Array) -> Array:
@@ -171,11 +171,15 @@ class Gamma:
 
     def to_standard(self, x: Array) -> Array:
         unit = (x - self.location) / self.scale
-        return from_tails(special.gammainc(self.shape, unit), special.gammaincc(self.shape, unit))
+        return from_tails(
+            scipy.special.gammainc(self.shape, unit), scipy.special.gammaincc(self.shape, unit)
+        )
 
     def slope(self, u: Array) -> Array:
         unit = self._unit(u)
-        log_pdf = special.xlogy(self.shape - 1, unit) - unit - special.gammaln(self.shape)
+        log_pdf = (
+            scipy.special.xlogy(self.shape - 1, unit) - unit - scipy.special.gammaln(self.shape)
+        )
         slope: Array = self.scale * np.exp(log_phi(u) - log_pdf)
         return slope
 
@@ -191,9 +195,9 @@ class Beta:
         """The distance from the bound on u's side, and the shapes as seen from that bound."""
         near, far = np.where(u < 0, self.a, self.b), np.where(u < 0, self.b, self.a)
         probability = tail(u)
-        inset = special.betaincinv(near, far, probability)
+        inset = scipy.special.betaincinv(near, far, probability)
         # SciPy's root finder gives up far out, where the series' first term is exact.
-        first_term = np.exp((np.log(probability * near) + special.betaln(near, far)) / near)
+        first_term = np.exp((np.log(probability * near) + scipy.special.betaln(near, far)) / near)
         return np.where(np.isnan(inset) | (first_term < 1e-20), first_term, inset), near, far
 
     def to_physical(self, u: Array) -> Array:
@@ -203,14 +207,14 @@ class Beta:
     def to_standard(self, x: Array) -> Array:
         width = self.upper - self.lower
         return from_tails(
-            special.betainc(self.a, self.b, (x - self.lower) / width),
-            special.betainc(self.b, self.a, (self.upper - x) / width),
+            scipy.special.betainc(self.a, self.b, (x - self.lower) / width),
+            scipy.special.betainc(self.b, self.a, (self.upper - x) / width),
         )
 
     def slope(self, u: Array) -> Array:
         inset, near, far = self.inset(u)
-        log_pdf = special.xlogy(near - 1, inset) + special.xlog1py(far - 1, -inset)
-        slope: Array = np.exp(log_phi(u) - log_pdf + special.betaln(near, far))
+        log_pdf = scipy.special.xlogy(near - 1, inset) + scipy.special.xlog1py(far - 1, -inset)
+        slope: Array = np.exp(log_phi(u) - log_pdf + scipy.special.betaln(near, far))
         return (self.upper - self.lower) * slope
 
 

@@ -1,1 +1,1 @@
-"""Limit states: Python functions and formulas."""
+"""Limit states: functions, formulas and outside programs; and how they get evaluated."""

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeAlias
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy
 
 from relcore._arrays import Values
 from relcore._errors import InputError, unknown
@@ -36,6 +36,10 @@ def _test(comparison: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
 
 def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, if_true, if_false))
+
+
+def _special(name: str, operand: Any) -> Any:
+    return getattr(scipy.special, name)(operand)
 
 
 def _fold(function: Callable[[Any, Any], Any], *operands: Any) -> Any:
@@ -69,9 +73,10 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "hypot": (np.hypot, 2),
     "atan2": (np.atan2, 2),
     "ln": (np.log, 1),
-    "erf": (special.erf, 1),
-    "erfc": (special.erfc, 1),
-} | {
+    "erf": (functools.partial(_special, "erf"), 1),
+    "erfc": (functools.partial(_special, "erfc"), 1),
+}
+_FUNCTIONS |= {
     name: (getattr(np, name), 1)
     for names in (
         "abs sign floor ceil sqrt cbrt exp expm1 log log1p log2 log10 degrees radians",
@@ -86,6 +91,13 @@ class Formula:
     """A limit state that takes one array per input, by name."""
 
     _program: tuple[_Instruction, ...]
+    _declaration: str
+    """What a journal knows the formula by."""
+
+    @property
+    def names(self) -> set[str]:
+        """The inputs that it uses."""
+        return {instruction for instruction in self._program if isinstance(instruction, str)}
 
     def __call__(self, /, **inputs: Values) -> Values:
         stack: list[Any] = []
@@ -114,7 +126,7 @@ def parse_formula(text: str, names: Collection[str]) -> Formula:
             "The formula is a comparison, but must be a number that is zero or less at failure. "
             "Write R - S, not R < S."
         )
-    return Formula(tuple(parser.program))
+    return Formula(tuple(parser.program), "formula " + "".join(text.split()))
 
 
 @attrs.frozen

@@ -8,37 +8,17 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from relcore._arrays import Array, Points
 from relcore._errors import InputError, describe, listing, unknown
+from relcore._models.outcome import Outcome, Status
 
 # How Python and NumPy complain when code written for one number meets an array.
 _SCALAR_CODE = re.compile(
     "can be converted to Python scalars|truth value of an array|doesn't define __round__"
 )
 _ONE_AT_A_TIME = "If it handles one point at a time, pass vectorized=False."
-
-
-@attrs.frozen(eq=False)
-class Outcome:
-    """A batch's values, with NaN where the function gave none."""
-
-    values: Array
-    crash: Exception | None = None
-    """The exception behind the first invalid row, if that was a crash."""
-
-    batch_crashed: bool = False
-    """The crash came from a call on the whole batch, so its row is not known."""
-
-    @property
-    def first_row(self) -> int:
-        return int(np.isnan(self.values).reshape(len(self.values), -1).any(axis=1).argmax())
-
-    @property
-    def fault(self) -> str:
-        return "returned NaN" if self.crash is None else f"raised {describe(self.crash)}"
 
 
 class UserFunction:
@@ -60,8 +40,8 @@ class UserFunction:
             raise InputError(f"The {self._role} must be a function, not {function!r:.80}.")
         self.function = function
         self._width = width
-        self._vectorized = vectorized
-        self._row_shape = (width,) if is_gradient else ()
+        self.vectorized = vectorized
+        self.row_shape = (width,) if is_gradient else ()
         self._keywords: list[str] | None = None
         self._constants: dict[str, float] = {}
         self._is_random = [True] * width
@@ -72,55 +52,61 @@ class UserFunction:
             self._keywords = [keywords[name] for name in names if name not in constants]
             self._constants = {keywords[name]: value for name, value in constants.items()}
             self._is_random = [name not in constants for name in names]
+            self._order = list(keywords.values())
+            if hasattr(function, "_check_names"):
+                function._check_names(names, [name for name in names if name not in constants])
 
     def evaluate(self, points: Points, *, stop_at_invalid: bool, singly: bool = False) -> Outcome:
         """Call the function at each row. A mistake in its form raises; a crash is returned."""
-        values = np.full((len(points), *self._row_shape), np.nan)
-        if self._vectorized and not singly:
-            for rows in self._batches(len(points)):
-                if crash := self._fill(values, points, rows):
-                    return Outcome(np.full_like(values, np.nan), crash, batch_crashed=True)
-            return Outcome(values)
-        first: Outcome | None = None
-        for row in range(len(points)):
-            crash = self._fill(values, points, slice(row, row + 1))
-            if first is None and np.isnan(values[row]).any():
-                first = Outcome(values, crash)
-                if stop_at_invalid:
-                    break
-        return first or Outcome(values)
+        outcome = Outcome.empty(len(points), self.row_shape)
+        together = self.vectorized and not singly
+        for rows in (
+            self._batches(len(points))
+            if together
+            else (slice(i, i + 1) for i in range(len(points)))
+        ):
+            self._fill(outcome, points[rows], rows)
+            if stop_at_invalid and outcome.statuses[rows].any():
+                break
+        return outcome
 
     def _batches(self, count: int) -> list[slice]:
         # On a square array, code that mixes up rows and columns would return the right shape.
-        if count == self._width > 1 and (self._keywords is None or self._row_shape):
+        if count == self._width > 1 and (self._keywords is None or self.row_shape):
             return [slice(0, count - 1), slice(count - 1, count)]
         return [slice(0, count)]
 
-    def _fill(self, values: Array, points: Points, rows: slice) -> Exception | None:
-        batch = points[rows]
+    def _fill(self, outcome: Outcome, batch: Points, rows: slice) -> None:
         try:
             returned = self._call(batch)
+        except InputError:
+            raise
         except Exception as crash:
             self._check_crash(crash, len(batch))
-            return crash
-        values[rows] = self._shaped(self._numbers(returned), len(batch))
-        return None
+            outcome.statuses[rows] = Status.BATCH_CRASHED if len(batch) > 1 else Status.CRASHED
+            outcome.messages |= dict.fromkeys(range(rows.start, rows.stop), describe(crash))
+            outcome.cause = outcome.cause or crash
+        else:
+            outcome.values[rows] = values = self._shaped(self._numbers(returned), len(batch))
+            outcome.statuses[rows] = (
+                np.isnan(values).any(axis=1) if self.row_shape else np.isnan(values)
+            )
 
     def _call(self, batch: Points) -> Any:
         """Every argument is a copy, so the function may write into it."""
         if self._keywords is None:
-            return self.function(batch.copy() if self._vectorized else batch[0].copy())
+            return self.function(batch.copy() if self.vectorized else batch[0].copy())
         arguments: dict[str, Any]
-        if self._vectorized:
+        if self.vectorized:
             arguments = dict(zip(self._keywords, batch.T.copy(), strict=True))
             arguments |= {key: np.full(len(batch), c) for key, c in self._constants.items()}
         else:
             arguments = dict(zip(self._keywords, batch[0].tolist(), strict=True)) | self._constants
-        return self.function(**arguments)
+        return self.function(**{key: arguments[key] for key in self._order})
 
     def _check_crash(self, crash: Exception, count: int) -> None:
         """Raise if the crash shows a mistake of form, which no policy should count as a run."""
-        if not self._vectorized:
+        if not self.vectorized:
             return
         if _SCALAR_CODE.search(str(crash)):
             raise InputError(
@@ -150,20 +136,20 @@ class UserFunction:
         return array
 
     def _shaped(self, array: Array, count: int) -> Array:
-        expected = (count, *self._row_shape)
+        expected = (count, *self.row_shape)
         if array.shape == expected:
             return array
-        if self._row_shape and array.shape[-1:] == (len(self._is_random),):
+        if self.row_shape and array.shape[-1:] == (len(self._is_random),):
             array = array[..., self._is_random]
-        lone = count == 1 and array.shape == self._row_shape
-        column = self._row_shape in ((), (1,)) and array.shape in ((count,), (count, 1))
+        lone = count == 1 and array.shape == self.row_shape
+        column = self.row_shape in ((), (1,)) and array.shape in ((count,), (count, 1))
         if lone or column or array.shape == expected:
             return array.reshape(expected)
         raise InputError(self._wrong_shape(f"returned shape {array.shape}", count))
 
     def _wrong_shape(self, what: str, count: int) -> str:
-        if not self._vectorized:
-            expected = f"shape {self._row_shape}" if self._row_shape else "one number"
+        if not self.vectorized:
+            expected = f"shape {self.row_shape}" if self.row_shape else "one number"
             return f"The {self._role} {what}; with vectorized=False it must return {expected}."
         if self._keywords is None:
             given = f"an array of shape (n, d) = ({count}, {self._width}), one point a row,"
@@ -171,7 +157,7 @@ class UserFunction:
         else:
             given = f"an array of n = {count} values for each input"
             mend = "Work element by element, as np.minimum(a, b) does."
-        expected = f"{'(n, d)' if self._row_shape else '(n,)'} = {(count, *self._row_shape)}"
+        expected = f"{'(n, d)' if self.row_shape else '(n,)'} = {(count, *self.row_shape)}"
         return (
             f"The {self._role} {what}. It receives {given} and must return shape {expected}. "
             f"{mend} {_ONE_AT_A_TIME}"

@@ -17,7 +17,7 @@ from relcore._studies.runner import Record, run_cells
 from relcore._studies.store import Store, open_store
 from relcore._studies.study import Study
 from relcore._studies.summary import mark_best, summarise
-from relcore._workers import open_executor
+from relcore._workers import open_workers
 
 DEFAULT_REPEATS = 100
 MAX_REPEATS = 10_000_000
@@ -47,7 +47,7 @@ def compare(
         target_cov: As for `estimate`; a method's mapping may override it.
         max_evaluations: Likewise.
         workers: The number of local processes, or with `executor`, how many it has.
-        executor: Any `concurrent.futures.Executor`.
+        executor: Any `concurrent.futures.Executor`, or a Dask client.
         store: An SQLite file that keeps each run as it finishes. The runs in it are not repeated.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
     """
@@ -92,7 +92,7 @@ def run_study(
 ) -> Study:
     """Run what the store lacks of these cells, and summarise them."""
     repeats, seed = checked_repeats(repeats), to_seed(rng)
-    with open_executor(workers, executor) as (pool, width), open_store(path) as store:
+    with open_workers(workers, executor) as pool, open_store(path) as store:
         if rng is None and store.layout is not None:
             seed = store.layout["seed"]
         planned = [Cell(subject, contender, seed) for subject, contender in pairs]
@@ -105,7 +105,7 @@ def run_study(
         ]
         total = sum(len(missing) for _, missing in work)
         with progress_bar(progress, "study", "runs", total) as show:
-            run_cells(work, pool, width, _keeper(store, ids, show))
+            run_cells(work, pool, _keeper(store, ids, show))
         return _summarise(store, layout)
 
 

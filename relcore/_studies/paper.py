@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import attrs
@@ -47,7 +48,12 @@ _FORMATS = {"mean": ".2e", "evaluations": ",.0f", "gradient_evaluations": ",.0f"
 
 
 def reproduce(
-    paper: Paper, repeats: int, seed: int, workers: int, store: str | os.PathLike[str] | None
+    paper: Paper,
+    repeats: int,
+    seed: int,
+    workers: int,
+    executor: Executor | None,
+    store: str | os.PathLike[str] | None,
 ) -> dict[str, Table]:
     """Run all the experiments as one study, and lay out each table."""
     pairs = []
@@ -57,7 +63,7 @@ def reproduce(
             cells.contenders(experiment.method, {}),
         )
         pairs.append((subject, rival))
-    summaries = iter(run_study(pairs, repeats, seed, workers, path=store).cells)
+    summaries = iter(run_study(pairs, repeats, seed, workers, executor, store).cells)
     return {
         title: _table(rows, [next(summaries) for _ in rows]) for title, rows in paper.tables.items()
     }

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import concurrent.futures as futures
 import json
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from relcore._api import estimate
 from relcore._arrays import Indices
 from relcore._errors import describe
 from relcore._studies.cells import Cell, run_seed
-from relcore._workers import Parcel, one_thread
+from relcore._workers import Parcel, Task, Workers, one_thread
 
 # A wrong answer that a run did not flag is one whose own interval misses at this level.
 SILENT_LEVEL = 0.997
@@ -93,58 +92,25 @@ def _storable(message: str) -> str:
 
 def run_cells(
     work: Sequence[tuple[Cell, Indices]],
-    executor: futures.Executor | None,
-    width: int,
+    workers: Workers,
     keep: Callable[[Cell, list[Record]], None],
 ) -> None:
     """Run the repeats listed for each cell, and hand the records to `keep` as they finish."""
-    with one_thread():
-        if executor is None:
-            for cell, repeats in work:
-                parcel = Parcel(cell)
-                for repeat in repeats:
-                    keep(cell, run_repeats(parcel, [int(repeat)]))
-        else:
-            _run_spread(work, executor, width, keep)
+    sizes: dict[Cell, int] = {}
 
-
-def _run_spread(
-    work: Sequence[tuple[Cell, Indices]],
-    executor: futures.Executor,
-    width: int,
-    keep: Callable[[Cell, list[Record]], None],
-) -> None:
-    batch_sizes: dict[Cell, int] = {}
-    running: dict[futures.Future[Any], Cell] = {}
-
-    def batches() -> Iterator[tuple[Cell, Parcel[Cell], list[int]]]:
+    def batches() -> Iterator[Task[Cell]]:
         for cell, repeats in work:
             parcel = Parcel(cell)
-            if len(repeats) and not isinstance(executor, futures.ThreadPoolExecutor):
-                parcel.pack()
             while len(repeats):
-                size = batch_sizes.get(cell, 1)
-                yield cell, parcel, repeats[:size].tolist()
+                size = sizes.get(cell, 1)
+                yield Task(cell, run_repeats, parcel, (repeats[:size].tolist(),))
                 repeats = repeats[size:]
 
-    def collect() -> None:
-        finished, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
-        # Those that succeeded come first, so that one failure loses none of them.
-        for future in sorted(finished, key=lambda future: future.exception() is not None):
-            cell, records = running.pop(future), future.result()
-            keep(cell, records)
+    def pace(cell: Cell, records: list[Record]) -> None:
+        keep(cell, records)
+        if workers.executor is not None:
             seconds = sum(record.seconds for record in records) / len(records)
-            batch_sizes[cell] = min(
-                math.ceil(_BATCH_SECONDS / max(seconds, 1e-4)), 4 * len(records)
-            )
+            sizes[cell] = min(math.ceil(_BATCH_SECONDS / max(seconds, 1e-4)), 4 * len(records))
 
-    try:
-        for cell, parcel, repeats in batches():
-            running[executor.submit(run_repeats, parcel, repeats)] = cell
-            if len(running) >= 2 * width:
-                collect()
-        while running:
-            collect()
-    finally:
-        for future in running:
-            future.cancel()
+    with one_thread():
+        workers.run(batches(), pace)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -60,19 +61,26 @@ class Tally:
 
     def draw(self, n: int, run: Run) -> Tally:
         """Evaluate `n` more points, or as many as the budget has left."""
+        return self._draw([n], run)
+
+    def _draw(self, blocks: Sequence[int], run: Run) -> Tally:
+        """Draw the blocks one by one, and evaluate them together as far as memory allows."""
         prior = StandardNormal(run.dimension)
-        batch = max(_BATCH_NUMBERS // run.dimension, 1)
-        tally, n = self, run.affordable(n)
-        for start in range(0, n, batch):
-            size = min(batch, n - start)
-            points = (self.density or prior).sample(size, run.rng)
-            points = points[run.limit_state(points) <= 0]
-            failures = WeightedSample.equal(points)
-            if self.density is not None and len(points):
-                failures = WeightedSample(
-                    points, prior.logpdf(points) - self.density.logpdf(points)
-                )
-            tally = tally.add(failures, size)
+        most = max(_BATCH_NUMBERS // run.dimension, 1)
+        sizes = [min(most, block - start) for block in blocks for start in range(0, block, most)]
+        tally, pending, left = self, [], run.affordable(sum(blocks))
+        for number, size in enumerate(sizes, start=1):
+            pending.append((self.density or prior).sample(size, run.rng)[:left])
+            left -= len(pending[-1])
+            if not left or sum(map(len, pending)) + sizes[number] > most:
+                drawn, pending = np.concatenate(pending), []
+                points = drawn[run.limit_state(drawn) <= 0]
+                log_weights = np.zeros(len(points))
+                if self.density is not None and len(points):
+                    log_weights = prior.logpdf(points) - self.density.logpdf(points)
+                tally = tally.add(WeightedSample(points, log_weights), len(drawn))
+            if not left:
+                break
         return tally
 
     def add(self, failures: WeightedSample, draws: int) -> Tally:
@@ -102,6 +110,10 @@ class Tally:
         )
 
     def refine(self, run: Run) -> Tally:
-        """Draw what the target seems to need: from a twentieth more, up to as many again."""
+        """Draw what the target seems to need: from a twentieth more, up to about as many again."""
         excess = (self.estimate().cov / run.target_cov) ** 2 - 1 if run.target_cov else 1.0
-        return self.draw(math.ceil(self.draws * min(max(excess, 0.05), 1.0)), run)
+        # The blocks do not depend on the target, so a tighter one finds them in the journal.
+        blocks = [self.draws // 20 + 1]
+        while sum(blocks) < self.draws * min(excess, 1.0):
+            blocks.append((self.draws + sum(blocks)) // 20 + 1)
+        return self._draw(blocks, run)

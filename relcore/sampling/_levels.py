@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from relcore._arrays import Values
 
@@ -36,7 +36,7 @@ def log_smooth_indicator(values: Values, sigma: float) -> Values:
     if math.isinf(sigma):
         return np.zeros_like(values)
     with np.errstate(over="ignore"):
-        logs: Values = special.log_ndtr(-values / sigma)
+        logs: Values = scipy.special.log_ndtr(-values / sigma)
     return logs
 
 

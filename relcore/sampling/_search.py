@@ -43,7 +43,7 @@ class FailureSearch:
         """Evaluate one sample."""
         origin = np.zeros(run.dimension)
         density = self._density or Gaussian(origin, self.scale**2)
-        points = density.sample(run.affordable(self.samples), run.rng)
+        points = run.draw(density, self.samples)
         values = run.limit_state(points)
         log_weights = StandardNormal(run.dimension).logpdf(points) - density.logpdf(points)
         sample = WeightedSample(points, log_weights)

@@ -6,7 +6,7 @@ import math
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy
 
 from relcore._arrays import Array, Points, Values
 from relcore._weighted import log_sum
@@ -39,7 +39,7 @@ class VonMisesFisher:
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
         if len(self.direction) == 1:
-            along = rng.random((n, 1)) < special.expit(2 * self.kappa)
+            along = rng.random((n, 1)) < scipy.special.expit(2 * self.kappa)
             return np.where(along, self.direction, -self.direction)
         gaps = self._gaps(n, rng)
         across = rng.standard_normal((n, len(self.direction)))
@@ -69,14 +69,14 @@ def _log_integral(dimension: int, kappa: float) -> float:
     if kappa > 1e8:  # Hankel's expansion; SciPy gives NaN from about 1e9.
         correction = (4 * order**2 - 1) / (8 * kappa) * (1 + 0.5 / kappa)
         reduced = -0.5 * math.log(2 * math.pi * kappa) - correction - order * math.log(kappa)
-    elif kappa > 1e-8 and (scaled := float(special.ive(order, kappa))) > 1e-280:
+    elif kappa > 1e-8 and (scaled := float(scipy.special.ive(order, kappa))) > 1e-280:
         reduced = math.log(scaled) - order * math.log(kappa)
     else:  # The Bessel function underflows, so sum its power series in logarithms.
         k = np.arange(int(kappa) + 50)
         terms = (
-            special.xlogy(2 * k, kappa / 2)
-            - special.gammaln(k + 1)
-            - special.gammaln(k + order + 1)
+            scipy.special.xlogy(2 * k, kappa / 2)
+            - scipy.special.gammaln(k + 1)
+            - scipy.special.gammaln(k + order + 1)
         )
         reduced = log_sum(terms) - order * math.log(2) - kappa
     return dimension / 2 * math.log(2 * math.pi) + reduced

@@ -5,6 +5,7 @@ comparison has a level of about 1e-6, or 1e-5 for coverage, and a set makes fewe
 """
 
 from relcore.testing._check import Check, CheckFailure
+from relcore.testing._problems import hard_cases
 from relcore.testing._select import checks, parametrize_with_checks
 
-__all__ = ["Check", "CheckFailure", "checks", "parametrize_with_checks"]
+__all__ = ["Check", "CheckFailure", "checks", "hard_cases", "parametrize_with_checks"]

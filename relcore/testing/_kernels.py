@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import attrs
 import numpy as np
 from scipy import special, stats
@@ -53,9 +51,7 @@ class KernelChecks:
         rng = np.random.default_rng(self.seed)
         for bound in (-10.0, 1.5):
             problem = Problem(lambda x, bound=bound: bound - x[:, 0], 2)
-            run = Run(
-                2, rng, StandardLimitState(problem, math.inf, lambda count: None), None, problem
-            )
+            run = Run(2, rng, StandardLimitState(problem), None, problem)
             starts = _beyond(bound, _CHAINS, rng)
             ends, _, acceptance = metropolis(
                 Population(starts, bound - starts[:, 0], np.arange(_CHAINS)),

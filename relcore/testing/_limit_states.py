@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import attrs
 import numpy as np
 
@@ -21,7 +19,7 @@ class LimitStateChecks:
 
     @property
     def _door(self) -> StandardLimitState:
-        return StandardLimitState(self.problem, math.inf, lambda count: None)
+        return StandardLimitState(self.problem)
 
     def _points(self, n: int) -> Points:
         return np.random.default_rng(self.seed).standard_normal((n, self.problem.dimension))

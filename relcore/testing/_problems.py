@@ -51,7 +51,10 @@ def with_nan(policy: Any) -> rc.Problem:
 
 
 def hard_cases() -> dict[str, Case]:
+    """Each hard case's problem and probability, by the name that a failed check gives."""
     return {
+        "bowl": (rc.Problem(lambda u: 1 + u**2, {"u": U}), 0.0),
+        "asymptote": (rc.Problem(lambda u: 1 + np.exp(-u), {"u": U}), 0.0),
         "plateau": (rc.Problem(lambda u: np.minimum(1, 4 - u), {"u": U}), tail(4)),
         "integer-valued": (rc.Problem(lambda u: np.ceil(3.5 - u).astype(int), {"u": U}), tail(3.5)),
         "pass-fail": (rc.Problem(lambda x: np.where(x.sum(1) / 2**0.5 >= 3.5, 0, 1), 2), tail(3.5)),
@@ -89,11 +92,4 @@ def hard_cases() -> dict[str, Case]:
         ),
         "nan-safe": (with_nan("safe"), 1.319e-3),
         "nan-fail": (with_nan("fail"), 2.407e-2),
-    }
-
-
-def never_failing() -> dict[str, rc.Problem]:
-    return {
-        "bowl": rc.Problem(lambda u: 1 + u**2, {"u": U}),
-        "asymptote": rc.Problem(lambda u: 1 + np.exp(-u), {"u": U}),
     }

@@ -110,17 +110,18 @@ class SchemeChecks:
             )
 
     def check_ends_on_the_hard_cases(self) -> None:
-        never = {name: (problem, 0.0) for name, problem in _problems.never_failing().items()}
-        claimed = self._within_claims(_problems.hard_cases()) | never
-        for name, (problem, reference) in (_problems.hard_cases() | never).items():
+        self._run(self._known["plane"][0], 1)  # An error here has nothing to do with hard cases.
+        cases = _problems.hard_cases()
+        claimed = self._within_claims(cases)
+        for name, (problem, reference) in cases.items():
             for attempt in range(1, 4):  # A chance miss does not happen three times over.
                 try:
                     result = self._run(problem, attempt)[0]
                 except Exception as error:
                     raise CheckFailure(
-                        f"On the case {name!r} the scheme raised {describe(error)}. Values of g "
-                        "may be tied or infinite, and none or all may fail. Where there is no "
-                        "way forward, report Progress(stalled=True)."
+                        f"On the case {name!r} the scheme raised {describe(error).rstrip('.')}. "
+                        "Values of g may be tied or infinite, and none or all may fail. Where "
+                        "there is no way forward, report Progress(stalled=True)."
                     ) from error
                 require(
                     result.evaluations < _BUDGET / 2,
@@ -140,30 +141,32 @@ class SchemeChecks:
         _require_unbiased(self._runs(name), self._known[name][1])
 
     def _covers(self) -> None:
-        covered = [
-            _holds(result, reference, 0.95, 1.0001)
-            for name, (_, reference) in self._known.items()
-            for result in self._runs(name)
+        runs = [
+            (result, case[1]) for name, case in self._known.items() for result in self._runs(name)
         ]
+        covered = [_holds(result, reference, 0.95, 1.0001) for result, reference in runs]
+        ratios = np.array([result.probability / reference for result, reference in runs])
         require(
             stats.binom.cdf(sum(covered), len(covered), _TOLERATED_COVERAGE) > 10 * LEVEL,
-            f"The 95% interval holds the answer in {np.mean(covered):.0%} of runs. cov must be the "
-            "standard error of the estimate over the estimate, with correlated points counted as "
+            f"The 95% interval holds the answer in {np.mean(covered):.0%} of runs. Over the "
+            f"answer, the estimates have a mean of {ratios.mean():.3g} and a deviation of "
+            f"{ratios.std():.2g}, while they report a cov of "
+            f"{np.median([result.cov for result, _ in runs]):.2g}. Mend any bias first. cov must "
+            "be the standard error divided by the estimate, with correlated points counted as "
             "such.",
         )
 
     def _reaches_a_target(self) -> None:
         problem, reference = self._known["parabola"]
-        target = min(
-            max(0.6 * float(np.median([r.cov for r in self._runs("parabola")])), 0.005), 0.3
-        )
+        usual = float(np.median([result.cov for result in self._runs("parabola")]))
+        target = min(max(0.6 * usual, 0.005), 0.3)
+        results = self._run(problem, 3, target_cov=target)
+        last = results[-1]
         require(
-            any(
-                result.cov <= target and _holds(result, reference, 0.999, 1.05)
-                for result in self._run(problem, 3, target_cov=target)
-            ),
-            "With a target_cov the scheme does not reach a right answer. Report can_refine=True "
-            "only if a further step adds samples to the estimate.",
+            any(r.cov <= target and _holds(r, reference, 0.999, 1.05) for r in results),
+            f"With target_cov={target:.2g} the scheme gives {last.probability:.3g} for "
+            f"{reference:.3g}, with a cov of {last.cov:.2g} and the status {last.status}. If the "
+            "other checks pass, see that a step after can_refine=True adds to the estimate.",
         )
 
     def _warns(self) -> None:

@@ -46,7 +46,7 @@ def _registered(name: str) -> list[Any]:
     entries = [entry for entry in registry.entries if entry.kind != "paper"]
     kinds = dict.fromkeys(entry.kind for entry in entries if entry.name == name)
     if not kinds:
-        raise InputError(unknown("name", name, (e.name for e in entries)) + registry.failure_note)
+        raise InputError(registry.failure_note + unknown("name", name, (e.name for e in entries)))
     return [_registry.build(kind, name, {}) for kind in kinds]
 
 

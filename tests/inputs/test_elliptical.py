@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -49,7 +47,7 @@ def test_round_trip(law, seed, scale):
 def test_gradient_and_origin(law):
     slope = np.array([1.0, 2, -1])
     exact, numeric = (
-        StandardLimitState(rc.Problem(lambda x: x @ slope, law, gradient=given), math.inf, id)
+        StandardLimitState(rc.Problem(lambda x: x @ slope, law, gradient=given))
         for given in (lambda x: np.tile(slope, (len(x), 1)), None)
     )
     u = 2 * np.random.default_rng(0).standard_normal((6, 3))

@@ -12,7 +12,7 @@ POINTS = np.array([[0.0, 1], [2, -1], [3, 5]])
 
 
 def door(*arguments, budget=math.inf, **options):
-    return StandardLimitState(rc.Problem(*arguments, **options), budget, lambda count: None)
+    return StandardLimitState(rc.Problem(*arguments, **options), budget)
 
 
 def overwriting(x):

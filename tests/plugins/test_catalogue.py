@@ -73,7 +73,7 @@ RECOMPUTED = {
 
 
 def in_standard_space(problem):
-    return StandardLimitState(problem, math.inf, id)
+    return StandardLimitState(problem)
 
 
 def test_the_catalogue_is_whole_and_documented(request):

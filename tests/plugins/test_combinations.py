@@ -45,7 +45,7 @@ def test_right_or_flagged(method, case):
 def test_kernels_leave_their_target_invariant(kernel):
     rng = np.random.default_rng(0)
     problem = rc.Problem(lambda x: 1.5 - x[:, 0], 2)
-    run = Run(2, rng, StandardLimitState(problem, np.inf, id), None, problem)
+    run = Run(2, rng, StandardLimitState(problem), None, problem)
     target = stats.truncnorm(1.5, np.inf)
     points = np.column_stack([target.rvs(3000, random_state=rng), rng.standard_normal(3000)])
     seeds = Population(points, 1.5 - points[:, 0], np.arange(3000))

@@ -1,0 +1,90 @@
+"""The [solver] and [umbridge] tables of a problem file."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relcore._errors import InputError
+from relcore._files.document import Document
+from relcore._models.formula import Formula, parse_formula
+from relcore._models.solver import Solver
+from relcore._models.umbridge import UMBridge
+
+SOURCES: dict[str, Callable[..., Solver | UMBridge]] = {"solver": Solver, "umbridge": UMBridge}
+
+
+@attrs.frozen
+class _Composed:
+    """A formula of the inputs and an outside model's responses."""
+
+    source: Solver | UMBridge
+    formula: Formula
+    vectorized = False
+
+    def __call__(self, /, **inputs: float) -> float:
+        responses = self.source(**inputs)
+        named = responses if isinstance(responses, dict) else {"response": responses}
+        return float(self.formula(**{k: np.asarray(x) for k, x in (inputs | named).items()}))
+
+    @property
+    def _declaration(self) -> str:
+        return f"{self.source._declaration} {self.formula._declaration}"
+
+    @property
+    def _difference_step(self) -> float | None:
+        return getattr(self.source, "_difference_step", None)
+
+    def _check_names(self, names: Iterable[str], must_use: Iterable[str]) -> None:
+        if isinstance(self.source, Solver):
+            self.source._check_names(names, set(must_use) - self.formula.names)
+
+
+def outside_model(document: Document, kind: str) -> Callable[..., Any]:
+    """The limit state of a file that has the table `kind`."""
+    data, parameters = document.data, inspect.signature(SOURCES[kind]).parameters
+    required = next(iter(parameters))
+    if not isinstance(data[kind], dict):
+        document.fail(f"Give a [{kind}] table, with its {required}.", kind)
+    document.check_keys(data[kind], parameters, kind)
+    document.check_number(data[kind].get("timeout"), kind, "timeout")
+    with document.at(kind):
+        if required not in data[kind]:
+            raise InputError(f"{required} is missing.")
+        source = SOURCES[kind](**_anchored(data[kind], document.path.parent))
+        responses = list(source._patterns) if isinstance(source, Solver) else ["response"]
+        for name in set(responses) & set(data["inputs"]):
+            raise InputError(f"{name!r} names both an input and a response. Rename one.")
+    if "limit_state" not in data and not isinstance(data[kind].get("pattern"), dict):
+        return source
+    with document.at("limit_state"):
+        if not isinstance(data.get("limit_state"), str):
+            raise InputError("Give a formula of the inputs and the responses, in quotes.")
+        formula = parse_formula(data["limit_state"], [*data["inputs"], *responses])
+        if not formula.names & set(responses):
+            raise InputError(f"The formula does not use the model's response {responses[0]!r}.")
+    return _Composed(source, formula)
+
+
+def _anchored(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Paths start at the problem file's folder."""
+
+    def anchor(path: Any) -> Any:
+        return str(folder.absolute() / path) if isinstance(path, str) else path
+
+    options = dict(table)
+    for key in ("templates", "files"):
+        if isinstance(options.get(key), list):
+            options[key] = [anchor(path) for path in options[key]]
+    if "folder" in options:
+        options["folder"] = anchor(str(options["folder"]))
+    command = options.get("command")
+    if isinstance(command, list) and command and os.path.dirname(str(command[0])):
+        options["command"] = [anchor(command[0]), *command[1:]]
+    return options

@@ -1,0 +1,199 @@
+"""The journal: every finished evaluation, found again by its point.
+
+Resuming is replay. The same seed asks for the same points, and the journal answers. The first
+frame is JSON. Each later one is a chunk: its channel (8 bits), its count and the length of its JSON
+messages (32 bits each), the messages, the statuses, the standard points and the values.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import logging
+import os
+import struct
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from relcore._arrays import Indices, Points
+from relcore._errors import InputError
+from relcore._fingerprint import fingerprint
+from relcore._models.function import UserFunction
+from relcore._models.journal_file import FrameFile, open_frames
+from relcore._models.outcome import Outcome, Status
+from relcore._problem import Problem
+
+FORMAT_VERSION = 1
+
+# Wide enough for another BLAS's last bits, and far below any step of a method.
+_TOLERANCE = 1e-9
+_CHUNK = struct.Struct("<BII")
+_RECHECKED = 3
+
+
+@contextlib.contextmanager
+def open_journal(
+    path: str | os.PathLike[str] | None, problem: Problem, seed: int
+) -> Iterator[Journal | None]:
+    """The problem's journal, if there is a path. A new one records `seed`."""
+    if path is None:
+        yield None
+    else:
+        with open_frames(path) as frames:
+            yield Journal(frames, problem, seed)
+
+
+class _Channel:
+    """One function's stored evaluations. Each answers once, the oldest first, as retries need."""
+
+    def __init__(self, points: Points, outcome: Outcome, usable: Indices) -> None:
+        self.points, self.outcome = points, outcome
+        self._axis = 1 + np.sin(np.arange(points.shape[1]) + 1.0) / 2
+        positions = (points @ self._axis)[usable]
+        order = np.argsort(positions, kind="stable")
+        self._order, self._positions = usable[order], positions[order]
+        self._spent = np.zeros(len(points), dtype=bool)
+
+    def take(self, wanted: Points) -> Indices:
+        """For each point, the entry that answers it, or −1."""
+        positions, reach = wanted @ self._axis, _TOLERANCE * self._axis.sum()
+        starts, ends = np.searchsorted(self._positions, [positions - reach, positions + reach])
+        entries = np.full(len(wanted), -1)
+        for row in np.flatnonzero(ends > starts):
+            near = self._order[starts[row] : ends[row]]
+            near = np.sort(near[~self._spent[near]])
+            errors = np.abs(self.points[near] - wanted[row]).max(axis=1)
+            if len(near) and errors.min() <= _TOLERANCE:
+                entries[row] = near[errors.argmin()]
+                self._spent[entries[row]] = True
+        return entries
+
+
+class Journal:
+    def __init__(self, frames: FrameFile, problem: Problem, seed: int) -> None:
+        self._frames = frames
+        self._problem = problem
+        self._functions = problem._all_functions
+        identity = _identity(problem)
+        payloads = frames.read()
+        first = next(payloads, None)
+        header = {"format_version": FORMAT_VERSION, "seed": seed, **identity}
+        if first is None:
+            frames.append(json.dumps(header).encode())
+        else:
+            header = json.loads(first)
+            self._check_problem(header, identity)
+        self.seed: int = header["seed"]
+        self._channels = self._load(payloads)
+        self._check_model(header, identity)
+
+    def recall(self, function: UserFunction, points: Points, outcome: Outcome) -> Indices:
+        """Put what is known of these points into `outcome`, and return the other rows."""
+        channel = self._channels.get(self._functions.index(function))
+        if channel is None:
+            return np.arange(len(points))
+        entries = channel.take(points)
+        rows = np.flatnonzero(entries >= 0)
+        stored, found = channel.outcome, entries[rows]
+        messages = {
+            i: stored.messages[e] for i, e in enumerate(found.tolist()) if e in stored.messages
+        }
+        outcome.put(rows, Outcome(stored.values[found], stored.statuses[found], messages))
+        return np.flatnonzero(entries < 0)
+
+    def record(self, function: UserFunction, points: Points, outcome: Outcome) -> None:
+        messages = json.dumps(outcome.messages).encode() if outcome.messages else b""
+        head = _CHUNK.pack(self._functions.index(function), len(points), len(messages))
+        arrays = (outcome.statuses, points.astype("<f8"), outcome.values.astype("<f8"))
+        self._frames.append(b"".join([head, messages, *(array.tobytes() for array in arrays)]))
+
+    def _load(self, payloads: Iterator[bytes]) -> dict[int, _Channel]:
+        dimension = self._problem.dimension
+        parts: dict[int, list[bytearray]] = defaultdict(lambda: [bytearray() for _ in range(3)])
+        messages: dict[int, dict[int, str]] = defaultdict(dict)
+        for payload in payloads:
+            number, count, length = _CHUNK.unpack_from(payload)
+            statuses, points, values = parts[number]
+            start = _CHUNK.size + length
+            if length:
+                stored = json.loads(payload[_CHUNK.size : start])
+                messages[number] |= {len(statuses) + int(row): text for row, text in stored.items()}
+            middle = start + count * (1 + 8 * dimension)
+            statuses += payload[start : start + count]
+            points += payload[start + count : middle]
+            values += payload[middle:]
+
+        # An invalid run that stopped the last attempt gets another chance: its cause may be mended.
+        worst = Status.VALID if self._problem.on_invalid == "raise" else Status.BATCH_CRASHED
+        channels = {}
+        for number, (statuses, points, values) in parts.items():
+            if function := self._functions[number]:
+                shaped = np.frombuffer(values, "<f8").reshape(-1, *function.row_shape)
+                outcome = Outcome(shaped, np.frombuffer(statuses, np.uint8), messages[number])
+                usable = np.flatnonzero(outcome.statuses <= worst)
+                channels[number] = _Channel(
+                    np.frombuffer(points, "<f8").reshape(-1, dimension), outcome, usable
+                )
+        return channels
+
+    def _refuse(self, difference: str) -> InputError:
+        return InputError(
+            f"The journal {self._frames.path} belongs to another problem ({difference}), and is "
+            "left alone. Name another file."
+        )
+
+    def _check_problem(self, stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"The journal {self._frames.path} is from a later release. Upgrade relcore."
+            )
+        if any(stored[key] != now[key] for key in ("inputs", "constants", "dimension")):
+            raise self._refuse("it has other inputs or constants")
+        scales = np.ptp(now["probes"], axis=0)
+        if not (np.abs(np.subtract(stored["probes"], now["probes"])) <= 1e-7 * scales).all():
+            raise self._refuse("its inputs have other distributions or correlations")
+        if stored["declared"] != now["declared"]:
+            raise self._refuse("it has another formula, solver or server")
+
+    def _check_model(self, stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+        """A Python function that has changed is run again at a few stored points."""
+        if stored["whole"] == now["whole"] or not self._channels:
+            return
+        for number, channel in self._channels.items():
+            function, valid = self._functions[number], channel.outcome.rows_with(Status.VALID)
+            if stored["code"] == now["code"] or function is None or not len(valid):
+                continue
+            values = channel.outcome.values[valid].reshape(len(valid), -1)
+            ranks = np.unique(np.linspace(0, len(valid) - 1, _RECHECKED).astype(int))
+            rows = np.argsort(values[:, 0])[ranks]
+            physical = self._problem._inputs.to_physical(channel.points[valid[rows]])
+            again = function.evaluate(physical, stop_at_invalid=False).values.reshape(len(rows), -1)
+            scale = np.abs(values[np.isfinite(values)]).mean() if np.isfinite(values).any() else 0
+            if not np.allclose(again, values[rows], rtol=1e-7, atol=1e-7 * scale):
+                raise self._refuse("the model now gives other values")
+        logging.getLogger("relcore").warning(
+            "The model's code or data has changed since the journal %s was begun. Its values are "
+            "used all the same; if the change affects them, use a new journal.",
+            self._frames.path,
+        )
+
+
+def _identity(problem: Problem) -> dict[str, Any]:
+    """The inputs count by what they do, which no release changes."""
+    inputs, model = problem._inputs, problem._model.function
+    sweeps = np.outer([-3.5, -1.5, -0.5, 0.0, 0.5, 1.5, 3.5], np.ones(problem.dimension))
+    waves = 2 * np.sin(np.outer([1.0, 2.3, 4.1], np.arange(problem.dimension) + 1))
+    declared = getattr(model, "_declaration", None)
+    functions = tuple(wrapped and wrapped.function for wrapped in problem._all_functions)
+    return {
+        "inputs": list(inputs.labels),
+        "constants": dict(inputs.constants),
+        "dimension": problem.dimension,
+        "probes": np.nan_to_num(inputs.to_physical(np.vstack([sweeps, waves]))).tolist(),
+        "declared": declared,
+        "code": None if declared else fingerprint(functions, loosely=True),
+        "whole": None if declared else fingerprint(functions),
+    }

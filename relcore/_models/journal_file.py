@@ -1,0 +1,128 @@
+"""An append-only file of checksummed frames, which one run at a time may hold.
+
+After the magic line, each frame is its payload's length, the CRC-32 of that length and the CRC-32
+of the payload, as three little-endian 32-bit numbers, and then the payload.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import struct
+import sys
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from relcore._errors import InputError
+
+_MAGIC = b"relcore journal\n"
+_HEAD = struct.Struct("<III")
+_SYNC_INTERVAL = 0.2
+
+
+@contextlib.contextmanager
+def open_frames(path: str | os.PathLike[str]) -> Iterator[FrameFile]:
+    """Open or create the file, and lock it. Nothing is written before the first `append`."""
+    try:
+        file = io.FileIO(
+            os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+"
+        )
+    except (OSError, TypeError, ValueError) as error:
+        raise InputError(
+            f"Cannot open the journal {path}: {getattr(error, 'strerror', error)}."
+        ) from None
+    with file, _locked(file, path):
+        frames = FrameFile(file, Path(path))
+        try:
+            yield frames
+        finally:
+            with contextlib.suppress(OSError):
+                os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
+def _locked(file: io.FileIO, path: object) -> Iterator[None]:
+    """The system releases this lock when the process dies, however it dies."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise InputError(
+            f"The journal {path} is in use by another run. Wait, or name another."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot lock the journal {path}: {error.strerror}. Keep it on a local disk."
+        ) from None
+    try:
+        yield
+    finally:
+        if sys.platform != "win32":  # A forked worker may still hold the file open.
+            fcntl.flock(file, fcntl.LOCK_UN)
+
+
+class FrameFile:
+    def __init__(self, file: io.FileIO, path: Path) -> None:
+        self.path = path
+        self._file = file
+        self._end = 0
+        self._tidy = False
+        self._synced = 0.0
+
+    def read(self) -> Iterator[bytes]:
+        """Each payload. A last frame that a kill or a full disk cut short is passed over."""
+        with open(self._file.fileno(), "rb", closefd=False) as reader:
+            magic = reader.read(len(_MAGIC))
+            if not _MAGIC.startswith(magic):
+                raise InputError(
+                    f"{self.path} is not a relcore journal, and is left alone. Name another file."
+                )
+            self._end = len(magic) if magic == _MAGIC else 0
+            while len(head := reader.read(_HEAD.size)) == _HEAD.size:
+                length, length_check, check = _HEAD.unpack(head)
+                if zlib.crc32(head[:4]) != length_check:
+                    if (head + reader.read()).strip(b"\0"):  # A power cut may leave zeros.
+                        raise self._damaged()
+                    return
+                if len(payload := reader.read(length)) < length:
+                    return
+                if zlib.crc32(payload) != check:
+                    raise self._damaged()
+                self._end += _HEAD.size + length
+                yield payload
+
+    def _damaged(self) -> InputError:
+        return InputError(
+            f"The journal {self.path} is damaged after byte {self._end}, and is left alone. "
+            f"Restore it, or keep the sound part in a copy of its first {self._end} bytes."
+        )
+
+    def append(self, payload: bytes) -> None:
+        """The frame survives a kill at once, and a power cut too unless frames come quickly."""
+        length = struct.pack("<I", len(payload))
+        frame = _HEAD.pack(len(payload), zlib.crc32(length), zlib.crc32(payload)) + payload
+        data = memoryview(frame if self._end else _MAGIC + frame)
+        try:
+            if not self._tidy:
+                self._file.truncate(self._file.seek(self._end))
+            self._tidy, written = False, 0
+            while written < len(data):
+                written += self._file.write(data[written:])
+            self._tidy, self._end = True, self._end + written
+            if time.monotonic() - self._synced > _SYNC_INTERVAL:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to the journal {self.path}: {error.strerror}. What it holds is "
+                "safe. Make room, and run the same command again."
+            ) from error
