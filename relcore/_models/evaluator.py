@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relcore._arrays import Indices, Points
 from relcore._models.function import UserFunction
-from relcore._models.journal import Journal
 from relcore._models.outcome import Outcome
 from relcore._workers import Parcel, Task, Workers
+
+if TYPE_CHECKING:  # Workers import this module, and need no journal.
+    from relcore._models.journal import Journal
 
 # Quick evaluations go in chunks of about this length. It bounds what a kill can lose of a
 # vectorised model; any other is journalled point by point.

@@ -19,7 +19,7 @@ def timed(problem, method, **options):
 
 
 if __name__ == "__main__":
-    for method in (rc.method("monte-carlo", samples=1000), rc.method("subset", samples=1000)):
+    for method in (rc.method("monte-carlo", samples=1000), "subset"):
         count, seconds = timed(rc.Problem(waiting, 2, vectorized=False), method, workers=8)
         print(
             f"{count:,} evaluations on 8 workers, start-up included: "

@@ -1,0 +1,76 @@
+from ._api import estimate
+from ._benchmark import Benchmark, benchmark
+from ._errors import InputError, ModelError, PluginError, RelcoreError
+from ._estimate import Capabilities, Estimate, Progress
+from ._files.problem_file import load_problem
+from ._hooks import hookimpl
+from ._inputs.elliptical import elliptical
+from ._inputs.marginals import (
+    beta,
+    exponential,
+    gamma,
+    gumbel,
+    gumbel_min,
+    lognormal,
+    normal,
+    uniform,
+    weibull,
+)
+from ._models.solver import Solver
+from ._models.umbridge import UMBridge
+from ._problem import Problem
+from ._registry import fitter, kernel, method, using
+from ._result import Result
+from ._run import Run
+from ._studies.compare import compare, load_study
+from ._studies.paper import Experiment, Paper
+from ._studies.study import Study
+from ._version import __version__
+from ._weighted import WeightedSample
+from .protocols import AdaptiveScheme, Distribution, Fitter, LimitState, MCMCKernel
+
+__all__ = [
+    "AdaptiveScheme",
+    "Benchmark",
+    "Capabilities",
+    "Distribution",
+    "Estimate",
+    "Experiment",
+    "Fitter",
+    "InputError",
+    "LimitState",
+    "MCMCKernel",
+    "ModelError",
+    "Paper",
+    "PluginError",
+    "Problem",
+    "Progress",
+    "RelcoreError",
+    "Result",
+    "Run",
+    "Solver",
+    "Study",
+    "UMBridge",
+    "WeightedSample",
+    "__version__",
+    "benchmark",
+    "beta",
+    "compare",
+    "elliptical",
+    "estimate",
+    "exponential",
+    "fitter",
+    "gamma",
+    "gumbel",
+    "gumbel_min",
+    "hookimpl",
+    "kernel",
+    "load_problem",
+    "load_study",
+    "lognormal",
+    "method",
+    "normal",
+    "uniform",
+    "using",
+    "weibull",
+]
