@@ -89,6 +89,16 @@ class Problem:
         self._stand_in = None if stand_in is None else wrap(stand_in, None)
 
     @property
+    def limit_state(self) -> Callable[..., Any]:
+        """The function g, as it was given."""
+        return self._given[0]
+
+    @property
+    def inputs(self) -> Any:
+        """The inputs, as they were given."""
+        return self._given[1]
+
+    @property
     def name(self) -> str | None:
         """The label given, if any."""
         return self._name

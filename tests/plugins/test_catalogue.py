@@ -140,6 +140,7 @@ def test_parameters():
     problem = rc.benchmark("linear", dim=7, beta=2)
     assert (problem.dimension, problem.name) == (7, "linear beta=2 dim=7")
     assert problem.reference == pytest.approx(tail(2))
+    assert problem.limit_state(np.zeros((1, problem.inputs))) == 2
     assert rc.benchmark("linear", dim=2).name == "linear"
     assert rc.benchmark("duffing", dim=20).reference is None
 
