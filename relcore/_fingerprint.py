@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import site
 import sys
 import sysconfig
@@ -15,14 +16,11 @@ import numpy as np
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
-def fingerprint(*subjects: object, loosely: bool = False) -> str:
+def fingerprint(*subjects: object) -> str:
     """The same for equal objects in any process.
 
     It follows a function into its code, its closure and the globals that it names. Installed
     libraries count by name alone, and files that the code reads not at all.
-
-    Taken `loosely`, it leaves out the data that a model tends to keep about its own running:
-    lists, whole numbers, flags and text, unless they stand in the code.
     """
     digest = hashlib.sha256()
     # Holding each object keeps its id from being used again.
@@ -30,11 +28,7 @@ def fingerprint(*subjects: object, loosely: bool = False) -> str:
     pending = list(subjects)
     while pending:
         subject = pending.pop()
-        if loosely and isinstance(subject, int | str | list | set | None):
-            digest.update(b"data\0")
-        elif loosely and isinstance(subject, types.CodeType):
-            digest.update(fingerprint(subject).encode())
-        elif isinstance(subject, bool | int | float | complex | str | bytes | None):
+        if isinstance(subject, bool | int | float | complex | str | bytes | None):
             digest.update(ascii(subject).encode() + b"\0")
         elif id(subject) in seen:
             digest.update(b"again %d\0" % seen[id(subject)][0])
@@ -75,8 +69,8 @@ def _parts(subject: Any) -> Iterable[object]:
         return _definition(subject)
     if isinstance(subject, property):
         return [subject.fget]
-    if isinstance(subject, staticmethod | classmethod):
-        return [subject.__func__]
+    if inspect.isroutine(wrapped := getattr(subject, "__wrapped__", None)):
+        return [wrapped]  # Cached functions, and static and class methods.
     try:
         reduced = subject.__reduce_ex__(4)
     except Exception:

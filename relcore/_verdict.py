@@ -54,6 +54,11 @@ def judge(ending: Ending, estimate: Estimate, run: Run) -> tuple[Status, list[st
             "its error bar is unsure too. Set target_cov, or use more samples."
         )
 
+    if estimate.probability > 0.5 and 2 * limit_state._zeros > limit_state.evaluations:
+        warnings.append(
+            "The limit state is exactly zero at most points, and zero counts as failure. If it "
+            "returns 1 for failure and 0 otherwise, return 0.5 minus that."
+        )
     if limit_state._first_invalid:
         effect = "safe, so the estimate is too low if they are not"
         if run._problem.on_invalid == "fail":

@@ -23,6 +23,11 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except KeyboardInterrupt:
+            click.echo(
+                "\nInterrupted. With a journal or a store, the same command resumes.", err=True
+            )
+            ctx.exit(130)
         except RelcoreError as error:
             click.echo("Error: " + "\n  ".join(map(printable, str(error).split("\n"))), err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)

@@ -104,7 +104,7 @@ def _python_function(folder: Path, reference: str) -> Callable[..., Any]:
 
 def _input(document: Document, name: str, given: Any) -> Any:
     keys = ("inputs", name)
-    if name in _KEYS and isinstance(given, str | bool):
+    if name in ("retries", "difference_step") or (name in _KEYS and isinstance(given, str | bool)):
         document.fail(f"Move {name} above the first [table].", *keys)
     document.check_number(given, *keys)
     if not isinstance(given, dict):

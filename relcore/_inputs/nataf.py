@@ -25,6 +25,12 @@ def pearson_matrix(given: Any, labels: Sequence[str], names: Sequence[str] | Non
     """
     if isinstance(given, Mapping):
         return _from_pairs(given, labels, names)
+    if (
+        names is not None
+        and hasattr(given, "columns")
+        and all(isinstance(c, str) for c in given.columns)
+    ):
+        given = _by_label(given, labels, names)
     try:
         matrix = np.array(given, dtype=float)
     except (TypeError, ValueError):
@@ -49,6 +55,22 @@ def pearson_matrix(given: Any, labels: Sequence[str], names: Sequence[str] | Non
         for row, column in np.argwhere(wrong)[:1]:
             raise InputError(f"The correlation of {_pair(everyone[row], everyone[column])} {why}.")
     return matrix[np.ix_(random, random)]
+
+
+def _by_label(frame: Any, labels: Sequence[str], names: Sequence[str]) -> Array:
+    """A DataFrame's labels name the inputs, in any order. Those it leaves out are uncorrelated."""
+    columns, rows = list(frame.columns), list(getattr(frame, "index", ()))
+    for name in columns:
+        if name not in names:
+            raise InputError(f"In the correlation matrix: {unknown('input', name, labels)}")
+    rows = rows if any(isinstance(row, str) for row in rows) else columns
+    if len(set(columns)) != len(frame) or sorted(map(str, rows)) != sorted(columns):
+        raise InputError(
+            "The correlation matrix's rows and columns must name the same inputs, once."
+        )
+    matrix = np.eye(len(names))
+    matrix[np.ix_([names.index(r) for r in rows], [names.index(c) for c in columns])] = frame
+    return matrix
 
 
 def _from_pairs(

@@ -195,6 +195,8 @@ class _Parser:
             self.program.append(math.pi)
         elif token.text in _FUNCTIONS:
             self._fail(token, f"{token.text} is a function. Write {token.text}(...).")
+        elif self._next.text == ".":
+            self._fail(token, "Write a function without a prefix, as sqrt(x).")
         elif token.text[-1] in "²³":
             self._fail(token, "Write a power with ^, as x^2.")
         else:

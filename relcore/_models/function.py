@@ -38,6 +38,13 @@ class UserFunction:
         self._role = "gradient" if is_gradient else "limit state"
         if not callable(function):
             raise InputError(f"The {self._role} must be a function, not {function!r:.80}.")
+        if isinstance(function, type):
+            raise InputError(
+                f"Give an instance of {function.__name__} as the {self._role}, not the class."
+            )
+        if isinstance(function, np.vectorize) and not (function.otypes or function.signature):
+            # It would take its type from the first value, and cut all to integers if that is one.
+            function = np.vectorize(function.pyfunc, [float], excluded=function.excluded)
         self.function = function
         self._width = width
         self.vectorized = vectorized
@@ -81,7 +88,7 @@ class UserFunction:
             returned = self._call(batch)
         except InputError:
             raise
-        except Exception as crash:
+        except (Exception, SystemExit) as crash:
             self._check_crash(crash, len(batch))
             outcome.statuses[rows] = Status.BATCH_CRASHED if len(batch) > 1 else Status.CRASHED
             outcome.messages |= dict.fromkeys(range(rows.start, rows.stop), describe(crash))
@@ -104,7 +111,7 @@ class UserFunction:
             arguments = dict(zip(self._keywords, batch[0].tolist(), strict=True)) | self._constants
         return self.function(**{key: arguments[key] for key in self._order})
 
-    def _check_crash(self, crash: Exception, count: int) -> None:
+    def _check_crash(self, crash: BaseException, count: int) -> None:
         """Raise if the crash shows a mistake of form, which no policy should count as a run."""
         if not self.vectorized:
             return
@@ -121,7 +128,8 @@ class UserFunction:
         try:
             array = np.asarray(returned)
             if array.dtype.kind == "O":
-                array = np.array([float(item) for item in array.flat]).reshape(array.shape)
+                items = [x if isinstance(x, bool | np.bool_) else float(x) for x in array.flat]
+                array = np.array(items).reshape(array.shape)
         except (TypeError, ValueError):
             array = np.array("")
         if array.dtype.kind == "b":

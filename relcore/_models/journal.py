@@ -31,7 +31,6 @@ FORMAT_VERSION = 1
 # Wide enough for another BLAS's last bits, and far below any step of a method.
 _TOLERANCE = 1e-9
 _CHUNK = struct.Struct("<BII")
-_RECHECKED = 3
 
 
 @contextlib.contextmanager
@@ -159,24 +158,25 @@ class Journal:
             raise self._refuse("it has another formula, solver or server")
 
     def _check_model(self, stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-        """A Python function that has changed is run again at a few stored points."""
-        if stored["whole"] == now["whole"] or not self._channels:
+        """A Python function whose code or data has changed is run again at one stored point."""
+        if stored["code"] == now["code"] or not self._channels:
             return
         for number, channel in self._channels.items():
-            function, valid = self._functions[number], channel.outcome.rows_with(Status.VALID)
-            if stored["code"] == now["code"] or function is None or not len(valid):
+            function, stored_values = self._functions[number], channel.outcome.values
+            values = stored_values.reshape(len(stored_values), -1)
+            valid = np.flatnonzero(np.isfinite(values).all(axis=1))
+            if function is None or not len(valid):
                 continue
-            values = channel.outcome.values[valid].reshape(len(valid), -1)
-            ranks = np.unique(np.linspace(0, len(valid) - 1, _RECHECKED).astype(int))
-            rows = np.argsort(values[:, 0])[ranks]
-            physical = self._problem._inputs.to_physical(channel.points[valid[rows]])
-            again = function.evaluate(physical, stop_at_invalid=False).values.reshape(len(rows), -1)
-            scale = np.abs(values[np.isfinite(values)]).mean() if np.isfinite(values).any() else 0
-            if not np.allclose(again, values[rows], rtol=1e-7, atol=1e-7 * scale):
+            nearest = valid[[np.abs(values[valid, 0]).argmin()]]  # To the boundary.
+            physical = self._problem._inputs.to_physical(channel.points[nearest])
+            again = function.evaluate(physical, stop_at_invalid=False).values.reshape(1, -1)
+            scale = float(np.median(np.abs(values[valid])))
+            if not np.allclose(again, values[nearest], rtol=1e-7, atol=1e-7 * scale):
                 raise self._refuse("the model now gives other values")
         logging.getLogger("relcore").warning(
-            "The model's code or data has changed since the journal %s was begun. Its values are "
-            "used all the same; if the change affects them, use a new journal.",
+            "The model's code or data has changed since the journal %s was begun. One value "
+            "still agrees, so all are used all the same; if the change affects them, use a new "
+            "journal.",
             self._frames.path,
         )
 
@@ -194,6 +194,5 @@ def _identity(problem: Problem) -> dict[str, Any]:
         "dimension": problem.dimension,
         "probes": np.nan_to_num(inputs.to_physical(np.vstack([sweeps, waves]))).tolist(),
         "declared": declared,
-        "code": None if declared else fingerprint(functions, loosely=True),
-        "whole": None if declared else fingerprint(functions),
+        "code": None if declared else fingerprint(functions),
     }

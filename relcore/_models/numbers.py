@@ -11,9 +11,11 @@ from relcore._errors import ModelError
 # width may touch, so a sign may follow at once.
 _NUMBER = re.compile(
     r"[\s=:]*+(?:(?P<word>[-+]?(?:nan|inf(?:inity)?)\b)|(?P<digits>[-+]?(?:\d++\.?+\d*+|\.\d++))"
-    r"(?:[edq](?P<exponent>[-+]?\d++)|(?P<bare>[-+]\d{3})(?![\d.]))?+)(?![.,]?\d|[edq][-+]?$)",
+    r"(?:[edq](?P<exponent>[-+]?\d++)|(?P<bare>[-+]\d{3})(?![\d.]))?+)(?![.,]?\d|#|[edq][-+]?$)",
     re.IGNORECASE,
 )
+_WITHIN_WORD = re.compile(r"(?<=\w)\w")
+_REST_OF_NUMBER = re.compile(r"(?<=[\d.])(?:[.,]\d+|[edq][-+]?\d+|#\w+)", re.IGNORECASE)
 
 
 def decode(output: bytes) -> str:
@@ -28,11 +30,20 @@ def read_response(text: str, pattern: re.Pattern[str] | None) -> float:
     if pattern is None:
         field = text.strip().rpartition("\n")[2]
     else:
-        matches = list(pattern.finditer(text))
+        # The label "stress" does not match within "stress2".
+        matches = [
+            m
+            for m in pattern.finditer(text)
+            if pattern.groups or not _WITHIN_WORD.match(text, m.end())
+        ]
         if not matches:
             raise ModelError(f"The output has no match for {pattern.pattern!r}.")
         last = matches[-1]
         field = (last[1] or "") if pattern.groups else text[last.end() : last.end() + 200]
+        if pattern.groups and (rest := _REST_OF_NUMBER.match(text, last.end(1))):
+            raise ModelError(
+                f"The pattern's group {field!r} ends before {rest[0]!r}, inside a number."
+            )
     number = _NUMBER.fullmatch(field.rstrip()) if whole else _NUMBER.match(field)
     if number is None:
         mend = " Give a pattern to say where it is." if pattern is None else ""

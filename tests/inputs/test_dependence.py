@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -92,3 +93,13 @@ def test_multivariate_normal(covariance, rank):
     np.testing.assert_allclose(
         inputs.to_standard(factor + np.array([1, 2])), np.eye(rank), atol=1e-9
     )
+
+
+def test_a_dataframe_goes_by_its_labels():
+    u = np.random.default_rng(0).standard_normal((5, 3))
+    frame = pd.DataFrame([[1, 0, 0], [0, 1, 0.8], [0, 0.8, 1]], list("cab"), list("cab"))
+    expected = build_inputs(THREE, {("a", "b"): 0.8}).to_physical(u)
+    for form in (frame, frame.iloc[::-1], frame.iloc[1:, 1:], frame.reset_index(drop=True)):
+        np.testing.assert_array_equal(build_inputs(THREE, form).to_physical(u), expected)
+    with pytest.raises(rc.InputError, match="Unknown input 'cc'"):
+        build_inputs(THREE, frame.rename(columns={"c": "cc"}))

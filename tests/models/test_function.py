@@ -1,4 +1,5 @@
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -137,3 +138,20 @@ def test_gradient_is_carried_to_standard_space(vectorized, with_constant):
     np.testing.assert_allclose(exact.gradient(POINTS), numeric.gradient(POINTS), rtol=1e-4)
     assert (exact.evaluations, exact.gradient_evaluations) == (0, 3)
     assert (numeric.evaluations, numeric.gradient_evaluations) == (9, 0)
+
+
+def test_a_model_that_exits_has_crashed():
+    with pytest.raises(rc.ModelError, match="SystemExit"):
+        door(lambda x: sys.exit(0), 2)(POINTS)
+
+
+def test_vectorize_does_not_cut_values_to_integers():
+    function = np.vectorize(lambda a, b: 1 if a == 0 else a / 4)
+    assert door(function, {"a": U, "b": U})(POINTS).tolist() == [1, 0.5, 0.75]
+
+
+def test_an_indicator_of_failure_is_questioned():
+    result = rc.estimate(rc.Problem(lambda x: (x[:, 0] > 3).astype(int), 1), rng=0)
+    assert "exactly zero" in result.warnings[0]
+    with pytest.raises(rc.InputError, match="true or false"):
+        door(lambda x: (x[:, 0] > 3).astype(object), 2)(POINTS)

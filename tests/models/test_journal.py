@@ -1,3 +1,4 @@
+import functools
 import json
 import shutil
 import signal
@@ -54,8 +55,9 @@ def test_an_interrupted_run_resumes_without_its_seed(journal, method):
         rc.estimate(problem(first), method, rng=4, journal=journal)
     for model in (second, third):
         assert rc.estimate(problem(model), method, journal=journal).to_dict() == whole.to_dict()
-    assert first.count + second.count == whole.evaluations
-    assert third.count == 0
+    # These models differ from the first in `stop`, so each has one stored point checked.
+    assert first.count + second.count - 1 == whole.evaluations
+    assert third.count == 1
 
 
 MODEL = """
@@ -152,12 +154,13 @@ def test_any_cut_resumes_and_any_flipped_byte_is_refused(journal, where, flip):
         assert journal.read_bytes() == content
     else:
         journal.write_bytes(content[:position])
-        for model in (Model(), Model(stop=0)):
+        for model in (Model(), last := Model()):
             assert rc.estimate(problem(model), SMALL, rng=0, journal=journal).to_dict() == expected
+        assert last.count == 0
 
 
 def test_another_problem_is_refused_and_the_journal_left_alone(journal, examples, tmp_path):
-    def margin(capacity=3.0, std=1, name="x", **constants):
+    def margin(capacity=3, std=1, name="x", **constants):
         inputs = {name: rc.normal(mean=0, std=std), **constants}
         return rc.Problem(lambda **x: capacity - x[name], inputs)
 
@@ -168,7 +171,7 @@ def test_another_problem_is_refused_and_the_journal_left_alone(journal, examples
         files.append(rc.load_problem(tmp_path / f"{number}.toml"))
     other_code = rc.Problem(lambda x: 3 + x, {"x": rc.normal(mean=0, std=1)})
     for own, *others in (
-        [margin(), margin(3.1), margin(std=1.01), margin(name="y"), margin(c=1), other_code],
+        [margin(), margin(4), margin(std=1.01), margin(name="y"), margin(c=1), other_code],
         files,
     ):
         journal.unlink(missing_ok=True)
@@ -280,3 +283,13 @@ def test_format_version_1_still_opens(request, journal, examples):
         == 7
     )
     assert journal.read_bytes() == before
+
+
+def test_a_cached_helper_is_part_of_the_model(journal):
+    def margin(factor):
+        cached = functools.cache(lambda: factor)
+        return rc.Problem(lambda x: 3 - cached() * x[:, 0], 1)
+
+    rc.estimate(margin(1), SMALL, journal=journal)
+    with pytest.raises(rc.InputError, match="other values"):
+        rc.estimate(margin(2), SMALL, journal=journal)

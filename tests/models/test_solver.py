@@ -34,6 +34,7 @@ def python(code, *arguments, **options):
         ("u: 1.00E+00-2.00E+00", "u", 1),
         ("u: 1.00E+00-2.00E+00", r"u: .{8}(.{9})", -2),
         ("u = 3, v = 4.", "u", 3),
+        ("stress 10\nstress2 99", "stress", 10),
         ("u = -Infinity", "u", -math.inf),
     ],
 )
@@ -54,6 +55,9 @@ def test_responses(text, pattern, expected):
         ("u = information", "u"),
         ("u = *******  7", "u"),
         ("v = 1", "u"),
+        ("u -1.#IND00", "u"),
+        ("u 12,5", r"u ([\d.]+)"),
+        ("u 1.5E+03", r"u ([\d.]+)"),
     ],
 )
 def test_what_is_not_a_response(text, pattern):
