@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/relcore run docs/examples/shaft.toml --target-cov 0.05 --seed 1
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -29,7 +29,7 @@ from relcore._weighted import WeightedSample
 from relcore._workers import open_workers
 from relcore.protocols import AdaptiveScheme
 
-DEFAULT_METHOD = "subset"
+DEFAULT_METHOD = "auto"
 
 TARGET_BUDGET = 10_000_000
 """The budget of a run that has a target and no budget: a target alone may be out of reach."""
@@ -75,6 +75,7 @@ def estimate(
             f"The method {specification['name']!r} has no sampling error, so it cannot aim at a "
             "target_cov. Leave the target out, or use a sampling method."
         )
+    target_cov = target_cov or Capabilities.of(scheme).default_target_cov
     budget = max_evaluations or (TARGET_BUDGET if target_cov else math.inf)
     seed = to_seed(rng)
 
@@ -111,6 +112,7 @@ def estimate(
             if found.normal is None
             else inputs.by_name(inputs.importance_factors(found.regions[0][0], found.normal))
         ),
+        route=found.route,
         input_names=list(inputs.labels),
         problem_name=problem.name,
         method=specification,

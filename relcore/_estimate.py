@@ -42,6 +42,9 @@ class Estimate:
     normal: Values | None = attrs.field(default=None, kw_only=True)
     """For an approximation by a plane, its normal. There is then no sampling error or `cov`."""
 
+    route: str | None = attrs.field(default=None, kw_only=True)
+    """For a method that chooses among ways to an estimate, the one that it took."""
+
     def __attrs_post_init__(self) -> None:
         if not (0 <= self.probability < math.inf and (self.cov >= 0 or self.normal is not None)):
             raise PluginError(
@@ -128,6 +131,9 @@ class Capabilities:
 
     high_dimension: bool = False
     """It works with a hundred inputs."""
+
+    default_target_cov: float | None = None
+    """The target when the user gives none."""
 
     @classmethod
     def of(cls, scheme: object) -> Capabilities:

@@ -53,6 +53,7 @@ class Pool:
                 trials=run.trials,
                 warnings=run.warnings,
                 regions=run.regions,
+                route=run.route,
             )
         )
 
@@ -81,6 +82,7 @@ class Pool:
             failures=failures,
             degrees_of_freedom=sum(run.degrees_of_freedom for run in self._runs),
             warnings=self._warnings(),
+            route=" and ".join(dict.fromkeys(run.route for run in self._runs if run.route)) or None,
             regions=max((run.regions for run in self._runs), key=len),
         )
 

@@ -68,6 +68,9 @@ class Result:
     importance: dict[str, float] | None
     """FORM's importance factors, by input; they sum to one."""
 
+    route: str | None
+    """The way that `auto` took."""
+
     input_names: list[str]
     problem_name: str | None
 
@@ -170,7 +173,7 @@ class Result:
         found, sampled = self.probability > 0, not math.isnan(self.cov)
         rows = {
             "Problem": self.problem_name,
-            "Method": self.method["name"],
+            "Method": self.method["name"] + (f", by {self.route}" if self.route else ""),
             "Failure probability": f"{self.probability:.3e}" if found else "no estimate above zero",
             "95% interval": f"{low:.3e} to {high:.3e}"
             if sampled
@@ -206,6 +209,7 @@ _PLAIN_FIELDS = (
     "gradient_evaluations",
     "invalid_evaluations",
     "invalid_share",
+    "route",
     "importance",
     "problem_name",
     "input_names",

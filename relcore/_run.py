@@ -119,7 +119,7 @@ class StandardLimitState:
             if policy == "fail":
                 self._invalid_points.update(_keys(points[invalid]))
         if model is self._problem._model:
-            self._zeros += np.count_nonzero(outcome.values == 0)
+            self._zeros += int(np.count_nonzero(outcome.values == 0))
             self._saw_failure = self._saw_failure or bool((outcome.values <= 0).any())
         return outcome.values
 

@@ -6,7 +6,17 @@ import pytest
 import relcore as rc
 from hard_cases import CASES, NEVER_FAIL, holds, is_flagged, tail, with_nan
 
-METHODS = ["monte-carlo", "subset", "ce", "ice", "sis", "pmc", "dm-pmc", "mede", "elliptical-mis"]
+METHODS = [
+    "monte-carlo",
+    "subset",
+    "ce",
+    "ice",
+    "sis",
+    "pmc",
+    "dm-pmc",
+    "mede",
+    "elliptical-mis",
+]
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 

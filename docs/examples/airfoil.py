@@ -17,7 +17,7 @@ import relcore as rc
 
 BUMPS_A_SIDE = 50
 AMPLITUDE = 1e-4  # The deviation of each bump, in chords.
-DRAG_LIMIT = 0.00604
+DRAG_LIMIT = 0.006042
 
 BASE = aerosandbox.KulfanAirfoil("naca2412").kulfan_parameters
 

@@ -18,11 +18,11 @@ from relcore.sampling import (
     importance_estimate,
 )
 
-_MOST_ISOLATION = 0.15
+_MOST_ISOLATION = 0.1
 _ISOLATED = (
     "The weights rest on single proposals, each of which covers only part of the failure domain, "
     "so the estimate is usually too low and its error bar too small. Try dm-pmc in up to about "
-    "four dimensions, or the method ice."
+    "three dimensions, or the method ice."
 )
 
 

@@ -127,7 +127,7 @@ def test_a_full_disk(journal):
         "signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)\n"
         "problem = rc.Problem(lambda x: 3 - x[:, 0], 2)\n"
-        f"print(rc.estimate(problem, rng=1, journal={str(journal)!r}).probability)"
+        f"print(rc.estimate(problem, 'subset', rng=1, journal={str(journal)!r}).probability)"
     )
     full, roomy = (
         subprocess.run([sys.executable, "-Bc", script, size], capture_output=True, text=True)
@@ -135,7 +135,8 @@ def test_a_full_disk(journal):
     )
     assert "Make room" in full.stderr
     assert (
-        float(roomy.stdout) == rc.estimate(rc.Problem(lambda x: 3 - x[:, 0], 2), rng=1).probability
+        float(roomy.stdout)
+        == rc.estimate(rc.Problem(lambda x: 3 - x[:, 0], 2), "subset", rng=1).probability
     )
 
 

@@ -1,0 +1,10 @@
+"""The methods that need no settings."""
+
+import relcore
+from relcore_auto._auto import Auto
+from relcore_auto._surrogate_is import SurrogateSampling
+
+
+@relcore.hookimpl
+def relcore_methods() -> dict[str, type]:
+    return {"auto": Auto, "surrogate-is": SurrogateSampling}

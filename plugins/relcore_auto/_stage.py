@@ -1,0 +1,65 @@
+"""A stage of true evaluations under one fixed plan."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import attrs
+import numpy as np
+
+from relcore import Estimate, Run, WeightedSample
+from relcore.protocols import Points, Values
+from relcore.sampling import importance_estimate
+
+_MOST_KEPT = 200_000
+
+
+class Plan(Protocol):
+    """A way to choose points for importance sampling."""
+
+    def choose(self, n: int, rng: np.random.Generator) -> tuple[WeightedSample, int]:
+        """About `n` points to evaluate with their weights, and how many draws they stand for."""
+
+    def regions(self, failures: WeightedSample) -> tuple[tuple[Values, float], ...]:
+        """Each region's representative point and share."""
+
+
+@attrs.frozen(eq=False)
+class Stage:
+    plan: Plan
+    failures: WeightedSample
+    draws: int = 0
+    evaluations: int = 0
+
+    @classmethod
+    def begin(cls, plan: Plan, run: Run) -> Stage:
+        return cls(plan, WeightedSample.equal(np.empty((0, run.dimension))))
+
+    def extended(self, n: int, run: Run) -> tuple[Stage, Points, Values]:
+        """The stage with about `n` more evaluations, and those."""
+        chosen, draws = self.plan.choose(n, run.rng)
+        if (affordable := run.affordable(max(len(chosen), 1))) < len(chosen):
+            chosen, draws = chosen[:affordable], max(round(draws * affordable / len(chosen)), 1)
+        values = run.limit_state(chosen.points)
+        failures = WeightedSample.concatenate([self.failures, chosen[values <= 0]])
+        stage = Stage(self.plan, failures, self.draws + draws, self.evaluations + len(chosen))
+        return stage, chosen.points, values
+
+    def estimate(self) -> Estimate:
+        estimate = importance_estimate(self.failures, self.draws)
+        if not estimate.failures:
+            return estimate
+        kept = self.failures[: max(_MOST_KEPT // self.failures.points.shape[1], 1000)]
+        return attrs.evolve(estimate, failures=kept, regions=self.plan.regions(kept))
+
+    @property
+    def work(self) -> float:
+        """CoV² times evaluations, which more evaluations would leave as it is."""
+        if not self.failures:
+            return math.inf
+        return self.evaluations * (1 / self.failures.effective_size - 1 / self.draws)
+
+    @property
+    def largest_share(self) -> float:
+        return float(self.failures.weights.max()) if self.failures else 1.0
