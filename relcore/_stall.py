@@ -26,6 +26,7 @@ class StallWatch:
         if progress.done:
             return self._refining(best, evaluations)
         self._steps += 1
+        self._anchor = (math.inf, 0)  # A scheme that went back to adapting starts its count anew.
         if progress.stalled:
             return "the method found no way to go on"
         if progress.distance is not None and self._no_closer(progress.distance):

@@ -12,9 +12,10 @@ import scipy
 from relcore import Capabilities, Estimate, Progress, Run, WeightedSample, options
 from relcore.protocols import Points, Values
 from relcore_auto._archive import Archive, spread_out
-from relcore_auto._auto import Guided, Route
+from relcore_auto._auto import Guided
 from relcore_auto._guided import GuidedPlan, weighted
 from relcore_auto._process import GaussianProcess
+from relcore_auto._route import Route
 
 _USEFUL_DIMENSION = 15
 _SCALES = [1.5, 2.4, 3.2]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import relcore as rc
 from benchmarks.generated_problems import generate
@@ -117,3 +118,19 @@ def test_the_process_interpolates_and_its_likelihood_has_the_right_gradient():
         (process._misfit(at + s)[0] - process._misfit(at - s)[0]) / 2e-5 for s in 1e-5 * np.eye(3)
     ]
     np.testing.assert_allclose(process._misfit(at)[1], numeric, rtol=1e-4)
+
+
+def test_falls_back_to_subset_simulation_whatever_the_unit_of_g():
+    def model(x):  # Steps give no slope, and no one direction leads to failure.
+        return 1e6 * np.ceil(3 * (4.9 - np.linalg.norm(x[:, :4], axis=1)))
+
+    result = rc.estimate(rc.Problem(model, 150), rng=0, target_cov=0.15)
+    assert (result.route, result.status) == ("subset", "converged")
+    assert holds(result, stats.chi(4).sf(4.9))
+
+
+def test_a_small_budget_still_gives_an_estimate():
+    result = rc.estimate(rc.benchmark("convex"), rng=0, max_evaluations=430)
+    assert result.status == "budget-exhausted"
+    assert holds(result, 4.207306e-3)
+    assert result.probability > 0
