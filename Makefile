@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint format wheel-test clean
 
 demo: $(VENV)/.installed
-	$(BIN)/relcore run docs/examples/shaft.toml --target-cov 0.05 --seed 1
+	$(BIN)/relcore run docs/examples/shaft.toml --seed 1
 
 test: $(VENV)/.installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile

@@ -12,6 +12,10 @@ CASES = [
     ("convex", {}, {"name": "dm-pmc", "samples": 20_000}, 1),
     ("four-planes", {"dim": 200}, {"name": "elliptical-mis"}, 10),
     ("four-planes", {"dim": 2000}, {"name": "elliptical-mis"}, 2),
+    ("concave", {}, {"name": "auto"}, 10),
+    ("damped-oscillator", {}, {"name": "auto"}, 5),
+    ("duffing", {"gradient": False}, {"name": "auto"}, 5),
+    ("four-planes", {"dim": 1000, "gradient": False}, {"name": "auto"}, 3),
 ]
 RUN = """
 import resource, statistics, time, relcore as rc
