@@ -82,7 +82,7 @@ def test_units_do_not_matter(method):
 
 
 def test_nan_raises_with_the_point(method):
-    with pytest.raises(rc.ModelError, match=r"NaN at x\[0\] = .*x\[1\] = [2-9]\..*on_invalid"):
+    with pytest.raises(rc.ModelError, match=r"NaN at x\[0\] = .*x\[1\] = [2-9]\..*\n.*on_invalid"):
         rc.estimate(with_nan("raise"), method, rng=0)
 
 
