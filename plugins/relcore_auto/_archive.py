@@ -7,6 +7,7 @@ import numpy as np
 
 from relcore import Run
 from relcore.protocols import Points, Values
+from relcore_auto._subspace import Subspace
 
 
 def spread_out(points: Points, n: int) -> list[int]:
@@ -22,34 +23,45 @@ def spread_out(points: Points, n: int) -> list[int]:
 
 @attrs.frozen(eq=False)
 class Archive:
-    """The newest points come last."""
+    """The newest points come last. With a `subspace`, they are held in its coordinates."""
 
     points: Points
     values: Values
+    subspace: Subspace | None = None
 
     @classmethod
-    def empty(cls, run: Run) -> Archive:
-        return cls(np.empty((0, run.dimension)), np.empty(0))
+    def empty(cls, run: Run, subspace: Subspace | None = None) -> Archive:
+        dimension = len(subspace.basis) + 1 if subspace else run.dimension
+        return cls(np.empty((0, dimension)), np.empty(0), subspace)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
 
     def plus(self, points: Points, values: Values) -> Archive:
+        """With these points, given in all the inputs. Invalid ones are left out."""
         known = ~np.isnan(values)
+        new = self.subspace.reduce(points[known]) if self.subspace else points[known]
         return Archive(
-            np.vstack([self.points, points[known]]), np.append(self.values, values[known])
+            np.vstack([self.points, new]), np.append(self.values, values[known]), self.subspace
         )
 
     def explored(self, n: int, scales: list[float], run: Run) -> Archive:
-        """With `n` more points, at these deviations in turn. Invalid ones are left out."""
-        points = np.resize(scales, n)[:, None] * run.rng.standard_normal((n, run.dimension))
+        """With `n` more points, at these deviations in turn."""
+        points = np.resize(scales, n)[:, None] * run.rng.standard_normal((n, self.dimension))
         return self.probed(points, run)
 
     def probed(self, points: Points, run: Run) -> Archive:
-        points = points[: run.affordable(len(points))]
-        return self.plus(points, run.limit_state.probe(points))
+        return self.plus(*self._evaluate(points[: run.affordable(len(points))], run))
+
+    def _evaluate(self, points: Points, run: Run) -> tuple[Points, Values]:
+        points = self.subspace.lift(points, run.rng) if self.subspace else points
+        return points, run.limit_state.probe(points)
 
     def deepened(self, n: int, run: Run) -> Archive:
         """With `n` more points around the lowest, drawn in towards where the mass is."""
         lowest = self.points[np.argsort(self.values)[: n // 6]]
-        centres = np.resize(run.rng.permutation(lowest), (n, run.dimension))
+        centres = np.resize(run.rng.permutation(lowest), (n, self.dimension))
         return self.probed(0.95 * centres + 1.2 * run.rng.standard_normal(centres.shape), run)
 
     def drawn_in(self, chains: int, sweeps: int, run: Run) -> Archive:
@@ -63,8 +75,8 @@ class Archive:
         for _ in range(sweeps if len(points) else 0):
             noise = run.rng.standard_normal(points.shape)
             candidates = np.sqrt(1 - spreads**2) * points + spreads * noise
-            values = run.limit_state.probe(candidates)
-            archive, moved = archive.plus(candidates, values), (values <= 0)[:, None]
+            evaluated, values = self._evaluate(candidates, run)
+            archive, moved = archive.plus(evaluated, values), (values <= 0)[:, None]
             points = np.where(moved, candidates, points)
             spreads = np.minimum(spreads * np.where(moved, 1.1, 0.8), 0.7)
         return archive

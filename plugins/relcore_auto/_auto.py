@@ -16,10 +16,13 @@ from relcore_auto._planes import PlanesPlan, find_design_points
 from relcore_auto._route import FEW_DIMENSIONS, Route, Step, named
 from relcore_auto._spline import Spline
 from relcore_auto._stage import Plan, Stage
+from relcore_auto._subspace import LiftedPlan
+from relcore_auto._twins import find_subspace
 
 _VERY_FEW_DIMENSIONS = 2
 _PLAIN_DRAWS = 100
 _WIDE_DRAWS = 240
+_SCALES = [1.7, 2.4, 3.2]
 _MOST_LEVELS = 4
 _LEAST_FAILURES = 6
 _PILOT = 100
@@ -42,25 +45,39 @@ class _Explore:
             route: Route = _Plain(Tally()) if common else _Explore(plain)
             return route, Progress(estimate, distance=math.inf)
 
+        plain = Archive(self.plain.points, self.plain.values)
         few = run.dimension <= FEW_DIMENSIONS
-        wide = Archive.empty(run).explored(_WIDE_DRAWS, [1.7, 2.4, 3.2] if few else [2.0], run)
-        archive = Archive(self.plain.points, self.plain.values).plus(wide.points, wide.values)
-        # A few failures cannot tell how many regions there are, and a surrogate would follow one.
-        for _ in range(_MOST_LEVELS if few else 0):
-            if archive.failures < _LEAST_FAILURES + run.dimension:
-                archive = archive.deepened(_WIDE_DRAWS, run)
-        if run.dimension <= _VERY_FEW_DIMENSIONS:
-            return Guided(archive), Progress(distance=math.inf)
-        archive = archive.drawn_in(20 + run.dimension, 4 + run.dimension, run) if few else archive
-        design_points, whole = find_design_points(wide, run)
-        progress = Progress(distance=math.inf, figures={"design_points": len(design_points)})
-        if not len(design_points):
-            return (Guided(archive) if few else Ice.begin(run)), progress
-        plan = PlanesPlan.through(design_points)
-        if few:  # Wide points are too sparse to show the surrogate a region's likeliest part.
-            _, points, values = Stage.begin(plan, run).extended(20 * len(design_points) + 20, run)
-            return Guided(archive.plus(points, values)), progress
-        return (_Planes(plan) if whole else Ice.begin(run, len(design_points))), progress
+        wide = Archive.empty(run).explored(_WIDE_DRAWS, _SCALES if few else [2.0], run)
+        figures = {}
+        if not few and (subspace := find_subspace([plain, wide], run)):
+            reduced = Archive.empty(run, subspace).plus(plain.points, plain.values)
+            archive = _surveyed(reduced.explored(_WIDE_DRAWS, _SCALES, run), run)
+            route, figures["directions"] = Guided(archive), len(subspace.basis)
+        elif run.dimension <= _VERY_FEW_DIMENSIONS:
+            route = Guided(_surveyed(plain.plus(wide.points, wide.values), run))
+        else:
+            design_points, whole = find_design_points(wide, run)
+            figures["design_points"] = count = len(design_points)
+            plan = PlanesPlan.through(design_points) if count else None
+            if few:
+                archive = _surveyed(plain.plus(wide.points, wide.values), run)
+                if plan:  # Wide points are too sparse to show a region's likeliest part.
+                    archive = archive.plus(*Stage.begin(plan, run).extended(20 * count + 20, run)[1:])
+                route = Guided(archive)
+            else:
+                route = _Planes(plan) if plan and whole else Ice.begin(run, count)
+        return route, Progress(distance=math.inf, figures=figures)
+
+
+def _surveyed(archive: Archive, run: Run) -> Archive:
+    """With enough failures, and near enough to their regions' mass, to guide a surrogate."""
+    # A few failures cannot tell how many regions there are, and a surrogate would follow one.
+    for _ in range(_MOST_LEVELS):
+        if archive.failures < _LEAST_FAILURES + archive.dimension:
+            archive = archive.deepened(_WIDE_DRAWS, run)
+    if archive.dimension <= _VERY_FEW_DIMENSIONS:
+        return archive
+    return archive.drawn_in(20 + archive.dimension, 4 + archive.dimension, run)
 
 
 @attrs.frozen(eq=False)
@@ -89,21 +106,24 @@ class Guided:
             return Ice.begin(run), Progress()
         size = int(_PILOT * 1.25**self.rounds)
         pilot, points, values = Stage.begin(plan, run).extended(size, run)
-        error = spline.error_at(points, values)
-        learnt = Guided(self.archive.plus(points, values), error, self.rounds + 1)
+        archive = self.archive.plus(points, values)
+        error = spline.error_at(archive.points[len(self.archive.points) :], values)
+        learnt = Guided(archive, error, self.rounds + 1)
         figures = {"pilot_work": pilot.work, "surrogate_error": error}
         progress = Progress(named(pilot.estimate(), "a pilot sample"), figures=figures)
         # Each round costs a pilot, so the plan need not be as good the longer it takes.
         good = pilot.work < 2.5 * 1.5**self.rounds and pilot.largest_share < 0.15
         if good and (final := self._plan(Spline(learnt.archive, error), run, learnt.archive)):
-            name = "a mixture guided by a surrogate"
+            name = "a mixture guided by a surrogate" + " in a subspace" * bool(archive.subspace)
             return _Final.after(pilot, final, name, learnt, run), progress
         return learnt, progress
 
-    def _plan(self, spline: Spline, run: Run, archive: Archive | None = None) -> GuidedPlan | None:
+    def _plan(self, spline: Spline, run: Run, archive: Archive | None = None) -> Plan | None:
         """The more rounds the surrogate has needed, the less it is believed."""
-        plan = GuidedPlan.learn(spline, archive or self.archive, run.rng)
-        return plan and attrs.evolve(plan, defensive_share=min(0.2 + 0.08 * self.rounds, 0.7))
+        if not (plan := GuidedPlan.learn(spline, archive or self.archive, run.rng)):
+            return None
+        plan = attrs.evolve(plan, defensive_share=min(0.2 + 0.08 * self.rounds, 0.7))
+        return LiftedPlan(plan, self.archive.subspace) if self.archive.subspace else plan
 
 
 @attrs.frozen(eq=False)

@@ -12,6 +12,7 @@ from relcore import AdaptiveScheme, Progress, Run
 from relcore_auto._route import FEW_DIMENSIONS, Step, named
 
 _MOST_ICE_STEPS = 25
+_MOST_DOUBTS = 3
 _MOST_NUMBERS = 10_000_000
 _SUBSET_SAMPLES = 2000
 
@@ -21,6 +22,8 @@ class Ice:
     scheme: AdaptiveScheme[Any]
     state: Any
     steps: int = 0
+    doubts: int = 0
+    """How often the final sample has drawn a warning, which a small one may outgrow."""
 
     @classmethod
     def begin(cls, run: Run, regions: int = 1) -> Ice:
@@ -37,15 +40,20 @@ class Ice:
     def step(self, run: Run) -> Step:
         state, progress = self.scheme.step(self.state, run)
         estimate = progress.estimate
-        if progress.done:
-            failed = estimate is None or bool(estimate.warnings) or math.isinf(estimate.cov)
-        else:
-            failed = progress.stalled or self.steps == _MOST_ICE_STEPS
-        if failed:
+        doubtful = progress.done and (
+            estimate is None or bool(estimate.warnings) or math.isinf(estimate.cov)
+        )
+        stuck = not progress.done and (progress.stalled or self.steps >= _MOST_ICE_STEPS)
+        if stuck or (doubtful and self.doubts == _MOST_DOUBTS):
             return _Subset.begin(_SUBSET_SAMPLES, run), Progress()
         # Its distance is withheld, or the driver would end a run that has a route left.
-        progress = attrs.evolve(progress, estimate=named(estimate, "ice"), distance=None)
-        return Ice(self.scheme, state, self.steps + 1), progress
+        progress = attrs.evolve(
+            progress,
+            estimate=named(estimate, "ice"),
+            done=progress.done and not doubtful,
+            distance=None,
+        )
+        return Ice(self.scheme, state, self.steps + 1, self.doubts + doubtful), progress
 
 
 @attrs.frozen(eq=False)

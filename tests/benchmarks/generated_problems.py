@@ -1,12 +1,12 @@
 """Seeded random problems with exact answers, for judging methods on what they have not seen."""
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 import relcore as rc
 
 DIMENSIONS = (2, 2, 3, 4, 6, 8, 10, 20, 50, 100)
-KINDS = ("series", "series", "series", "parallel", "shell", "heavy-tails")
+KINDS = (*3 * ["series"], "parallel", "shell", "heavy-tails", "wedge", "wavy", "bowl")
 DISTORTIONS = {
     "plain": lambda g: g,
     "scaled": lambda g: 1e7 * g,
@@ -39,6 +39,31 @@ def paraboloid(columns, probability, rng):
     return margin
 
 
+def height_for(probability, boundary):
+    """The β at which P[U ≥ β + boundary(V)] is that probability, for standard normals U and V."""
+    grid = np.linspace(-9, 9, 36_001)
+    density, offsets = stats.norm.pdf(grid), boundary(grid)
+
+    def exact(beta):
+        return integrate.simpson(density * special.ndtr(-beta - offsets), x=grid)
+
+    return optimize.brentq(lambda beta: exact(beta) / probability - 1, -10, 20)
+
+
+def curve(kind, probability, rng):
+    """A boundary over one axis: two planes that meet in a corner, or a wave."""
+    left, right = rng.uniform(0.3, 2.5, 2)
+    shift, height = rng.uniform(-1.5, 1.5), rng.uniform(0.2, 0.8)
+
+    def boundary(v):
+        if kind == "wavy":
+            return height * np.sin((left + right) * (v - shift))
+        return np.maximum(left * (shift - v), right * (v - shift))
+
+    beta = height_for(probability, boundary)
+    return lambda z: beta + boundary(z[:, 1]) - z[:, 0]
+
+
 def generate(seed, most_inputs=100):
     """The modes use disjoint axes of a random rotation, so they are independent."""
     rng = np.random.default_rng(seed)
@@ -56,6 +81,10 @@ def generate(seed, most_inputs=100):
         inputs = stats.multivariate_t(np.zeros(dimension), df=freedom)
         limit = stats.t.isf(reference, freedom)
         modes = [lambda z: 4 * (1 - z[:, 0] / limit)]
+    elif kind in ("wedge", "wavy"):
+        modes = [curve(kind, reference, rng)]
+    elif kind == "bowl":
+        modes = [paraboloid(np.arange(dimension), reference, rng)]
     else:
         count = min(dimension, rng.integers(2, 4) if kind == "parallel" else rng.integers(1, 4))
         shares = rng.dirichlet(np.full(count, 4 if kind == "parallel" else 1))
