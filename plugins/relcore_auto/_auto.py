@@ -8,6 +8,7 @@ from typing import ClassVar
 import attrs
 
 from relcore import Capabilities, Progress, Run
+from relcore.protocols import Points
 from relcore.sampling import Population, Tally
 from relcore_auto._archive import Archive
 from relcore_auto._fallback import Ice
@@ -99,21 +100,22 @@ class Guided:
     archive: Archive
     error: float = 0.1
     rounds: int = 0
+    metric: Points | None = None
 
     def step(self, run: Run) -> Step:
-        spline = Spline(self.archive, self.error)
+        spline = Spline(self.archive, self.error, self.metric)
         if self.rounds >= _MOST_ROUNDS or not (plan := self._plan(spline, run)):
             return Ice.begin(run), Progress()
         size = int(_PILOT * 1.25**self.rounds)
         pilot, points, values = Stage.begin(plan, run).extended(size, run)
         archive = self.archive.plus(points, values)
         error = spline.error_at(archive.points[len(self.archive.points) :], values)
-        learnt = Guided(archive, error, self.rounds + 1)
+        learnt = Guided(archive, error, self.rounds + 1, spline.metric)
         figures = {"pilot_work": pilot.work, "surrogate_error": error}
         progress = Progress(named(pilot.estimate(), "a pilot sample"), figures=figures)
         # Each round costs a pilot, so the plan need not be as good the longer it takes.
         good = pilot.work < 2.5 * 1.5**self.rounds and pilot.largest_share < 0.15
-        if good and (final := self._plan(Spline(learnt.archive, error), run, learnt.archive)):
+        if good and (final := self._plan(Spline(archive, error, spline.metric), run, learnt.archive)):
             name = "a mixture guided by a surrogate" + " in a subspace" * bool(archive.subspace)
             return _Final.after(pilot, final, name, learnt, run), progress
         return learnt, progress
