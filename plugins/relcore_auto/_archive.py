@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from relcore import Run
 from relcore.protocols import Points, Values
 from relcore_auto._subspace import Subspace
+
+Mask = NDArray[np.bool_]
+
+_TRAILS = 40
+_TRIES = 5
+_MOST_LEVELS = 5
 
 
 def spread_out(points: Points, n: int) -> list[int]:
@@ -19,6 +28,19 @@ def spread_out(points: Points, n: int) -> list[int]:
         rows.append(int(nearest.argmin()))
         nearest = np.maximum(nearest, directions @ directions[rows[-1]])
     return rows
+
+
+def walk(
+    points: Points, fails: Callable[[Points], Mask], sweeps: int, rng: np.random.Generator
+) -> Points:
+    """Where chains from these failures end. Each tends to the inputs' density within its region."""
+    spreads = np.full((len(points), 1), 0.6)
+    for _ in range(sweeps):
+        candidates = np.sqrt(1 - spreads**2) * points + spreads * rng.standard_normal(points.shape)
+        moved = fails(candidates)[:, None]
+        points = np.where(moved, candidates, points)
+        spreads = np.minimum(spreads * np.where(moved, 1.1, 0.8 if sweeps < 30 else 0.93), 0.7)
+    return points
 
 
 @attrs.frozen(eq=False)
@@ -58,28 +80,48 @@ class Archive:
         points = self.subspace.lift(points, run.rng) if self.subspace else points
         return points, run.limit_state.probe(points)
 
-    def deepened(self, n: int, run: Run) -> Archive:
-        """With `n` more points around the lowest, drawn in towards where the mass is."""
-        lowest = self.points[np.argsort(self.values)[: n // 6]]
-        centres = np.resize(run.rng.permutation(lowest), (n, self.dimension))
-        return self.probed(0.95 * centres + 1.2 * run.rng.standard_normal(centres.shape), run)
+    def deepened(self, wanted: int, run: Run) -> Archive:
+        """With searches from the lowest points, while there are fewer than `wanted` failures.
+
+        Each search keeps to its own trail, so that the steepest region does not take them all.
+        """
+        rows = np.argsort(self.values)[:_TRAILS]
+        archive, points, values = self, self.points[rows], self.values[rows]
+        for _ in range(_MOST_LEVELS if self.failures < wanted and len(rows) else 0):
+            open_ = np.flatnonzero(values > 0)
+            if len(open_) < len(rows) / 2:
+                break
+            around = 0.95 * points[open_, None] + 1.2 * run.rng.standard_normal(
+                (len(open_), _TRIES, self.dimension)
+            )
+            evaluated, found = self._evaluate(around.reshape(-1, self.dimension), run)
+            archive = archive.plus(evaluated, found)
+            found = np.where(np.isnan(found), np.inf, found).reshape(len(open_), _TRIES)
+            better = found.min(axis=1) <= values[open_]
+            points[open_[better]] = around[better, found.argmin(axis=1)[better]]
+            values[open_[better]] = found.min(axis=1)[better]
+        return archive
 
     def drawn_in(self, chains: int, sweeps: int, run: Run) -> Archive:
         """With short chains on the failure domain, from failures in all its directions.
 
         A wide point's failure lies far from its region's mass, and tells a surrogate little.
         """
-        failed = self.points[self.values <= 0]
-        archive, points = self, failed[spread_out(failed, chains)]
-        spreads = np.full((len(points), 1), 0.6)
-        for _ in range(sweeps if len(points) else 0):
-            noise = run.rng.standard_normal(points.shape)
-            candidates = np.sqrt(1 - spreads**2) * points + spreads * noise
+        archive = self
+
+        def fails(candidates: Points) -> Mask:
+            nonlocal archive
             evaluated, values = self._evaluate(candidates, run)
-            archive, moved = archive.plus(evaluated, values), (values <= 0)[:, None]
-            points = np.where(moved, candidates, points)
-            spreads = np.minimum(spreads * np.where(moved, 1.1, 0.8), 0.7)
+            archive = archive.plus(evaluated, values)
+            return values <= 0
+
+        if self.failures:
+            walk(self.varied_failures(chains), fails, sweeps, run.rng)
         return archive
+
+    def varied_failures(self, n: int) -> Points:
+        failed = self.points[self.values <= 0]
+        return failed[spread_out(failed, n)]
 
     @property
     def failures(self) -> int:

@@ -24,7 +24,6 @@ _VERY_FEW_DIMENSIONS = 2
 _PLAIN_DRAWS = 100
 _WIDE_DRAWS = 240
 _SCALES = [1.7, 2.4, 3.2]
-_MOST_LEVELS = 4
 _LEAST_FAILURES = 6
 _PILOT = 100
 _BLOCK = 100
@@ -73,9 +72,7 @@ class _Explore:
 def _surveyed(archive: Archive, run: Run) -> Archive:
     """With enough failures, and near enough to their regions' mass, to guide a surrogate."""
     # A few failures cannot tell how many regions there are, and a surrogate would follow one.
-    for _ in range(_MOST_LEVELS):
-        if archive.failures < _LEAST_FAILURES + archive.dimension:
-            archive = archive.deepened(_WIDE_DRAWS, run)
+    archive = archive.deepened(_LEAST_FAILURES + archive.dimension, run)
     if archive.dimension <= _VERY_FEW_DIMENSIONS:
         return archive
     return archive.drawn_in(20 + archive.dimension, 4 + archive.dimension, run)

@@ -19,12 +19,14 @@ from relcore.sampling import (
     defended,
     next_threshold,
 )
-from relcore_auto._archive import Archive
+from relcore_auto._archive import Archive, walk
 
 _LEVEL_DRAWS = 1500
 _MOST_LEVELS = 15
 _CLUSTERS = 6
 _CENTRES = 150
+_CHAINS = 60
+_SWEEPS = 60
 _DRAWS_PER_EVALUATION = 12
 
 
@@ -51,6 +53,13 @@ def _around(sample: WeightedSample, rng: np.random.Generator) -> Distribution:
     return KernelMixture(
         _flatter(sample, _CENTRES, rng), Gaussian(np.zeros(sample.points.shape[1]))
     )
+
+
+def _anchors(surrogate: Surrogate, archive: Archive, rng: np.random.Generator) -> WeightedSample:
+    """Typical points of every region in which a true failure is known, however small it seems."""
+    starts = archive.varied_failures(_CHAINS)
+    points = walk(starts, lambda at: surrogate.predict(at)[0] <= 0, _SWEEPS, rng)
+    return WeightedSample(points, StandardNormal(archive.dimension).logpdf(points) / 4)
 
 
 def _promising(sample: WeightedSample, scores: Values) -> WeightedSample:
@@ -100,9 +109,11 @@ class GuidedPlan:
         """
         origin = np.zeros(archive.points.shape[1])
         parts: list[Distribution] = [Gaussian(origin, 1.5**2), Gaussian(origin, 2.5**2)]
-        if (failed := archive.points[archive.values <= 0]).size:
-            log_densities = StandardNormal(len(origin)).logpdf(failed)
-            parts += 2 * [_around(WeightedSample(failed, log_densities), rng)]
+        anchored: list[Distribution] = []
+        if archive.failures:
+            anchors = _anchors(surrogate, archive, rng)
+            anchored = [KernelMixture(anchors, Gaussian(origin))]
+        parts += 2 * anchored
         density: Distribution = Mixture(parts)
         arrivals = 0
         for _ in range(_MOST_LEVELS):
@@ -127,7 +138,8 @@ class GuidedPlan:
             likely = likely[likely.log_weights > likely.log_weights.max() - 12]
             flatter = WeightedSample(likely.points, 0.8 * likely.log_weights)
             clusters = relcore.fitter("gaussian-mixture", components=_CLUSTERS).fit(flatter, rng)
-            density = defended(Mixture([clusters, _around(likely, rng)], [0.7, 0.3]), likely)
+            fits = [clusters, _around(likely, rng), *anchored]
+            density = defended(Mixture(fits, [0.6, 0.2, 0.2][: len(fits)]), likely)
         sample = weighted(density, _LEVEL_DRAWS, rng)
         promise = _promising(sample, sharpness * np.divide(*surrogate.predict(sample.points)))
         return cls(
