@@ -23,7 +23,6 @@ from relcore_auto._archive import Archive, walk
 
 _LEVEL_DRAWS = 1500
 _MOST_LEVELS = 15
-_CLUSTERS = 6
 _CENTRES = 150
 _CHAINS = 60
 _SWEEPS = 60
@@ -137,7 +136,8 @@ class GuidedPlan:
             )
             likely = likely[likely.log_weights > likely.log_weights.max() - 12]
             flatter = WeightedSample(likely.points, 0.8 * likely.log_weights)
-            clusters = relcore.fitter("gaussian-mixture", components=_CLUSTERS).fit(flatter, rng)
+            fitter = relcore.fitter("gaussian-mixture", components=4 + archive.dimension)
+            clusters = fitter.fit(flatter, rng)
             fits = [clusters, _around(likely, rng), *anchored]
             density = defended(Mixture(fits, [0.6, 0.2, 0.2][: len(fits)]), likely)
         sample = weighted(density, _LEVEL_DRAWS, rng)

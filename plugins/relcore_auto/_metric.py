@@ -12,7 +12,9 @@ _STEP = 0.05
 _MOST_POINTS = 250
 
 
-def gradient_moments(surrogate: Callable[[Points], Values], points: Points, values: Values) -> Points:
+def gradient_moments(
+    surrogate: Callable[[Points], Values], points: Points, values: Values
+) -> Points:
     """The mean outer product of its unit gradients, at the likeliest points near the boundary."""
     near = np.argsort(np.abs(values))[: max(len(values) // 2, 1)]
     at = points[near[np.argsort(np.square(points[near]).sum(axis=1))[:_MOST_POINTS]]]

@@ -13,6 +13,8 @@ _WORST_POINTS = 300
 _FIRST_PASSES = 4
 _LEAST_MOMENT = 0.003
 _BLOCK = 256
+_CAUTION = 3.0
+"""Its error is widened by this, since it is largest where few points test it."""
 
 
 class Spline:
@@ -38,7 +40,7 @@ class Spline:
         self._fit(points[rows], values[rows])
 
     def predict(self, points: Points) -> tuple[Values, Values]:
-        return self._mean(points), np.full(len(points), self._error)
+        return self._mean(points), np.full(len(points), _CAUTION * self._error)
 
     def error_at(self, points: Points, values: Values) -> float:
         """The error at fresh points, over those near the boundary or misjudged."""

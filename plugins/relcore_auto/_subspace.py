@@ -26,7 +26,7 @@ class Subspace:
     @property
     def _shape(self) -> float:
         """Of the gamma law that half the squared distance has."""
-        return (self.basis.shape[1] - len(self.basis)) / 2
+        return (int(self.basis.shape[1]) - len(self.basis)) / 2
 
     def reduce(self, points: Points) -> Points:
         half_squares = np.square(self.away(points)).sum(axis=1) / 2

@@ -28,7 +28,7 @@ _BENDS = 6
 
 
 def find_subspace(samples: Sequence[Archive], run: Run) -> Subspace | None:
-    """Buy a gradient where the samples' low points differ most from their twins, until none does."""
+    """Buy a gradient where the samples' low points differ from their twins, until none do."""
     surface, subspace = Surface(run), Subspace(np.empty((0, run.dimension)))
     lows = [np.argsort(sample.values)[: int(_LOW_SHARE * len(sample.values))] for sample in samples]
     points = np.vstack([sample.points[low] for sample, low in zip(samples, lows, strict=True)])
@@ -63,7 +63,9 @@ def find_subspace(samples: Sequence[Archive], run: Run) -> Subspace | None:
 
 def _scores(samples: Sequence[Archive], values: Values) -> Points:
     """The normal scores of the values' ranks in each sample, which no monotone map of g changes."""
-    ranks = [(np.searchsorted(np.sort(s.values), values) + 1) / (len(s.values) + 2) for s in samples]
+    ranks = [
+        (np.searchsorted(np.sort(s.values), values) + 1) / (len(s.values) + 2) for s in samples
+    ]
     scores: Points = scipy.special.ndtri(ranks)
     return scores
 
@@ -97,4 +99,5 @@ def _slope(surface: Surface, known: Subspace, point: Values, value: float, run: 
         bends = 2 * (surface(point + steps) - value) / unit / _BEND_STEP**2
         bend = float(np.median(bends))
         alike = np.abs(bends - bend).max() < 0.25 * abs(bend)
-    return gradient - bend * point if alike else gradient
+    slope: Values = gradient - bend * point if alike else gradient
+    return slope

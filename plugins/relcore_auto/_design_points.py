@@ -1,16 +1,12 @@
-"""Importance sampling around design points, for a smooth g in many dimensions."""
+"""The design points that a wide sample's low points lead to."""
 
 from __future__ import annotations
 
-import math
-
-import attrs
 import numpy as np
-from scipy import special
 
-from relcore import Run, WeightedSample
+from relcore import Run
 from relcore.protocols import Points, Values
-from relcore.sampling import Mixture, StandardNormal, Surface, SurfacePoints, closest_failures
+from relcore.sampling import Surface, SurfacePoints, closest_failures
 from relcore_auto._archive import Archive
 
 _FAR_ALONG = 0.9
@@ -18,57 +14,6 @@ _LOW_SHARE = 0.15
 _MOST_PLANES = 10
 _MOST_MISSES = 2
 _TOLERANCE = 0.15
-
-
-@attrs.frozen(eq=False)
-class _Slab:
-    """The inputs' own density, except along one normal."""
-
-    normal: Values
-    mean: float
-    deviation: float
-
-    def sample(self, n: int, rng: np.random.Generator) -> Points:
-        points = rng.standard_normal((n, len(self.normal)))
-        shifts = self.mean + (self.deviation - 1) * (points @ self.normal)
-        return points + np.outer(shifts, self.normal)
-
-    def logpdf(self, points: Points) -> Values:
-        along = points @ self.normal
-        change = (along**2 - ((along - self.mean) / self.deviation) ** 2) / 2
-        return StandardNormal(len(self.normal)).logpdf(points) + change - math.log(self.deviation)
-
-
-@attrs.frozen(eq=False)
-class PlanesPlan:
-    design_points: Points
-    density: Mixture
-
-    @classmethod
-    def through(cls, design_points: Points) -> PlanesPlan:
-        """At each, a narrow slab that suits a plane and a unit Gaussian that suits a curve."""
-        betas = np.linalg.norm(design_points, axis=1)
-        parts = [
-            Mixture(
-                [_Slab(point / beta, beta + 0.7 / beta, 1.2 / beta), _Slab(point / beta, beta, 1)]
-            )
-            for point, beta in zip(design_points, betas, strict=True)
-        ]
-        shares = special.softmax(0.7 * special.log_ndtr(-betas)) + 0.01
-        return cls(
-            design_points,
-            Mixture([*parts, StandardNormal(design_points.shape[1])], [*shares, 0.05]),
-        )
-
-    def choose(self, n: int, rng: np.random.Generator) -> tuple[WeightedSample, int]:
-        points = self.density.sample(n, rng)
-        log_weights = StandardNormal(points.shape[1]).logpdf(points) - self.density.logpdf(points)
-        return WeightedSample(points, log_weights), n
-
-    def regions(self, failures: WeightedSample) -> tuple[tuple[Values, float], ...]:
-        labels = self.density.memberships(failures.points)[1][:-1].argmax(axis=0)
-        shares = np.bincount(labels, failures.weights, len(self.design_points)).tolist()
-        return tuple(region for region in zip(self.design_points, shares, strict=True) if region[1])
 
 
 def find_design_points(wide: Archive, run: Run) -> tuple[Points, bool]:
