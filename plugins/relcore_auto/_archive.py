@@ -39,7 +39,7 @@ def walk(
         candidates = np.sqrt(1 - spreads**2) * points + spreads * rng.standard_normal(points.shape)
         moved = fails(candidates)[:, None]
         points = np.where(moved, candidates, points)
-        spreads = np.minimum(spreads * np.where(moved, 1.1, 0.8 if sweeps < 30 else 0.93), 0.7)
+        spreads = np.minimum(spreads * np.where(moved, 1.1, 0.85), 0.7)
     return points
 
 
@@ -74,7 +74,7 @@ class Archive:
         return self.probed(points, run)
 
     def probed(self, points: Points, run: Run) -> Archive:
-        return self.plus(*self._evaluate(points[: run.affordable(len(points))], run))
+        return self.plus(*self._evaluate(points[: run.affordable(len(points) or 1)], run))
 
     def _evaluate(self, points: Points, run: Run) -> tuple[Points, Values]:
         points = self.subspace.lift(points, run.rng) if self.subspace else points
@@ -102,8 +102,8 @@ class Archive:
             values[open_[better]] = found.min(axis=1)[better]
         return archive
 
-    def drawn_in(self, chains: int, sweeps: int, run: Run) -> Archive:
-        """With short chains on the failure domain, from failures in all its directions.
+    def drawn_in(self, chains: int, sweeps: int, run: Run) -> tuple[Archive, Points]:
+        """With short chains from failures in all directions, and where those ended.
 
         A wide point's failure lies far from its region's mass, and tells a surrogate little.
         """
@@ -115,9 +115,8 @@ class Archive:
             archive = archive.plus(evaluated, values)
             return values <= 0
 
-        if self.failures:
-            walk(self.varied_failures(chains), fails, sweeps, run.rng)
-        return archive
+        ends = walk(self.varied_failures(chains), fails, sweeps, run.rng)
+        return archive, ends
 
     def varied_failures(self, n: int) -> Points:
         failed = self.points[self.values <= 0]

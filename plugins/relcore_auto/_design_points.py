@@ -14,6 +14,7 @@ _LOW_SHARE = 0.15
 _MOST_PLANES = 10
 _MOST_MISSES = 2
 _TOLERANCE = 0.15
+_NUDGE = 0.01
 
 
 def find_design_points(wide: Archive, run: Run) -> tuple[Points, bool]:
@@ -32,9 +33,12 @@ def find_design_points(wide: Archive, run: Run) -> tuple[Points, bool]:
     while reach.min(initial=np.inf) < _FAR_ALONG and misses < _MOST_MISSES:
         row = int(reach.argmin())
         reach[row] = np.inf
+        nudged = points[[row]] + _NUDGE * run.rng.standard_normal(run.dimension) / run.dimension
+        if len(found) == _MOST_PLANES or surface(nudged)[0] == values[row]:
+            return found, False
         gradient = surface.gradient(points[[row]], values[[row]])
         start = SurfacePoints(points[[row]], values[[row]], gradient)
-        if len(found) == _MOST_PLANES or not np.isfinite(start.slopes[0]):
+        if not np.isfinite(start.slopes[0]):
             return found, False
         normal = -gradient[0] / start.slopes[0]
         # A direction that matters draws several of the other low points its way.

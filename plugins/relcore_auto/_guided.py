@@ -1,182 +1,87 @@
-"""A sampling density for a surrogate's failure domain, found at no cost in evaluations."""
+"""The route on which a surrogate guides the sampling, and true evaluations give the estimate."""
 
 from __future__ import annotations
 
-from typing import Protocol
-
 import attrs
-import numpy as np
-import scipy
 
-import relcore
-from relcore import Distribution, WeightedSample
-from relcore.protocols import Points, Values
-from relcore.sampling import (
-    Gaussian,
-    KernelMixture,
-    Mixture,
-    StandardNormal,
-    defended,
-    next_threshold,
-)
-from relcore_auto._archive import Archive, walk
+from relcore import Progress, Run
+from relcore.protocols import Points
+from relcore_auto._archive import Archive
+from relcore_auto._explore import in_subspace
+from relcore_auto._fallback import Ice
+from relcore_auto._plan import GuidedPlan
+from relcore_auto._route import LEAST_FINAL, Step, named
+from relcore_auto._spline import Spline
+from relcore_auto._stage import Plan, Stage
+from relcore_auto._subspace import LiftedPlan
+from relcore_auto._twins import find_subspace
 
-_LEVEL_DRAWS = 1500
-_MOST_LEVELS = 15
-_CENTRES = 150
-_CHAINS = 60
-_SWEEPS = 60
-_DRAWS_PER_EVALUATION = 12
-
-
-class Surrogate(Protocol):
-    def predict(self, points: Points) -> tuple[Values, Values]:
-        """A value with the sign of g, and its deviation."""
-
-
-def weighted(density: Distribution, n: int, rng: np.random.Generator) -> WeightedSample:
-    """`n` draws with their importance weights."""
-    points = density.sample(n, rng)
-    prior = StandardNormal(points.shape[1])
-    return WeightedSample(points, prior.logpdf(points) - density.logpdf(points))
-
-
-def _flatter(sample: WeightedSample, n: int, rng: np.random.Generator) -> WeightedSample:
-    """Resample by the root of the weights, which keeps lesser regions alive."""
-    rows = WeightedSample(sample.points, sample.log_weights / 2).resample(n, rng)
-    rows, counts = np.unique(rows, return_counts=True)
-    return WeightedSample(sample.points[rows], np.log(counts))
-
-
-def _around(sample: WeightedSample, rng: np.random.Generator) -> Distribution:
-    return KernelMixture(
-        _flatter(sample, _CENTRES, rng), Gaussian(np.zeros(sample.points.shape[1]))
-    )
-
-
-def _anchors(surrogate: Surrogate, archive: Archive, rng: np.random.Generator) -> WeightedSample:
-    """Typical points of every region in which a true failure is known, however small it seems."""
-    starts = archive.varied_failures(_CHAINS)
-    points = walk(starts, lambda at: surrogate.predict(at)[0] <= 0, _SWEEPS, rng)
-    return WeightedSample(points, StandardNormal(archive.dimension).logpdf(points) / 4)
-
-
-def _promising(sample: WeightedSample, scores: Values) -> WeightedSample:
-    """Times the root of the chance of failure, which is the share that minimises the variance."""
-    return WeightedSample(sample.points, sample.log_weights + scipy.special.log_ndtr(-scores) / 2)
-
-
-def _sharpness(sample: WeightedSample, scores: Values) -> float:
-    """How much to shrink the deviations, so that doubt does not outweigh predicted failure.
-
-    The safe domain has vastly more mass, so any fixed doubt about it would take all the draws.
-    """
-    failing, sharpness = sample[scores <= 0].log_total, 1.0
-    while sharpness < 1000 and _promising(sample, sharpness * scores).log_total > failing + 1:
-        sharpness *= 2
-    return sharpness
+_PILOT = 100
+_BLOCK = 100
+_MOST_ROUNDS = 8
+_ROUNDS_IN_ALL_INPUTS = 3
+_LEAST_TO_REDUCE = 4
 
 
 @attrs.frozen(eq=False)
-class GuidedPlan:
-    """The surrogate only chooses which draws are worth a true evaluation.
+class Guided:
+    """Learn a plan and try it on a pilot, until a pilot shows that the plan is good."""
 
-    Each draw has a known chance of that, never zero, and counts by its inverse. So a poor
-    surrogate costs evaluations, and brings no bias.
-    """
+    archive: Archive
+    samples: tuple[Archive, ...]
+    """The independent draws in all the inputs that the run began with, the widest last."""
 
-    surrogate: Surrogate
-    density: Distribution
-    clusters: Distribution
-    sharpness: float
-    log_mean_promise: float
-    defensive_share: float = 0.2
-    """The share of the evaluations that ignores the surrogate's verdict."""
+    error: float = 0.1
+    rounds: int = 0
+    metric: Points | None = None
 
-    @classmethod
-    def learn(
-        cls,
-        surrogate: Surrogate,
-        archive: Archive,
-        rng: np.random.Generator,
-        *,
-        curious: bool = False,
-    ) -> GuidedPlan | None:
-        """Descend by levels to the surrogate's failure domain, or as low as it goes.
-
-        A `curious` plan goes wherever the surrogate is in doubt, however much mass lies there.
-        """
-        origin = np.zeros(archive.points.shape[1])
-        parts: list[Distribution] = [Gaussian(origin, 1.5**2), Gaussian(origin, 2.5**2)]
-        anchored: list[Distribution] = []
-        if archive.failures:
-            anchors = _anchors(surrogate, archive, rng)
-            anchored = [KernelMixture(anchors, Gaussian(origin))]
-        parts += 2 * anchored
-        density: Distribution = Mixture(parts)
-        arrivals = 0
-        for _ in range(_MOST_LEVELS):
-            sample = weighted(density, _LEVEL_DRAWS, rng)
-            means, deviations = surrogate.predict(sample.points)
-            values = means - curious * deviations
-            threshold = next_threshold(values, 0.1)
-            if not (elite := sample[values <= threshold]):
-                return None
-            density = Mixture([_around(elite, rng), Mixture(parts)], [0.8, 0.2])
-            arrivals += threshold == 0
-            if arrivals == 2:
-                break
-        sharpness = 1.0
-        for _ in range(2):
-            sample = weighted(density, 2 * _LEVEL_DRAWS, rng)
-            scores = np.divide(*surrogate.predict(sample.points))
-            sharpness = 1.0 if curious else max(sharpness, _sharpness(sample, scores))
-            likely = (
-                _promising(sample, sharpness * scores) if arrivals or (scores <= 0).any() else elite
-            )
-            likely = likely[likely.log_weights > likely.log_weights.max() - 12]
-            flatter = WeightedSample(likely.points, 0.8 * likely.log_weights)
-            fitter = relcore.fitter("gaussian-mixture", components=4 + archive.dimension)
-            clusters = fitter.fit(flatter, rng)
-            fits = [clusters, _around(likely, rng), *anchored]
-            density = defended(Mixture(fits, [0.6, 0.2, 0.2][: len(fits)]), likely)
-        sample = weighted(density, _LEVEL_DRAWS, rng)
-        promise = _promising(sample, sharpness * np.divide(*surrogate.predict(sample.points)))
-        return cls(
-            surrogate, density, clusters, sharpness, promise.log_total - np.log(_LEVEL_DRAWS)
+    def step(self, run: Run) -> Step:
+        reducible = not self.archive.subspace and run.dimension >= _LEAST_TO_REDUCE
+        due = reducible and self.rounds == _ROUNDS_IN_ALL_INPUTS
+        if due and (subspace := find_subspace(self.samples, run)):
+            return Guided(in_subspace(self.samples[0], subspace, run), self.samples), Progress()
+        spline = Spline(self.archive, self.error, self.metric)
+        if self.rounds >= _MOST_ROUNDS or not (plan := self._plan(spline, self.archive, run)):
+            directions = self.archive.dimension - 1
+            return Ice.begin(self.samples[-1], run, directions), Progress()
+        pilot, points, values = Stage.begin(plan, run).extended(
+            int(_PILOT * 1.25**self.rounds), run
         )
+        archive = self.archive.plus(points, values)
+        error = spline.error_at(archive.points[len(self.archive.points) :], values)
+        learnt = Guided(archive, self.samples, error, self.rounds + 1, spline.metric)
+        figures = {"pilot_work": pilot.work, "surrogate_error": error}
+        progress = Progress(named(pilot.estimate(), "a pilot sample"), figures=figures)
+        # Each round costs a pilot, so the plan need not be as good the longer it takes.
+        good = pilot.work < 2.5 * 1.5**self.rounds and pilot.largest_share < 0.15
+        if good and (final := self._plan(Spline(archive, error, spline.metric), archive, run)):
+            # The first batch should hold about 150 effective failures, to show any surprise.
+            size = max(LEAST_FINAL, int(150 * pilot.work))
+            return _Final(Stage.begin(final, run), learnt, size), progress
+        return learnt, progress
 
-    def choose(self, n: int, rng: np.random.Generator) -> tuple[WeightedSample, int]:
-        sample = weighted(self.density, n * _DRAWS_PER_EVALUATION, rng)
-        scores = self.sharpness * np.divide(*self.surrogate.predict(sample.points))
-        log_promise = _promising(sample, scores).log_weights - self.log_mean_promise
-        chances = (1 - self.defensive_share) * np.exp(
-            np.minimum(log_promise, 20)
-        ) + self.defensive_share
-        chances = np.minimum(chances / _DRAWS_PER_EVALUATION, 1)
-        chosen = rng.random(len(sample)) < chances
-        return WeightedSample(sample.points, sample.log_weights - np.log(chances))[chosen], len(
-            sample
-        )
+    def _plan(self, spline: Spline, archive: Archive, run: Run) -> Plan | None:
+        """The more rounds the surrogate has needed, the less it is believed."""
+        if not (plan := GuidedPlan.learn(spline, archive, run.rng)):
+            return None
+        plan = attrs.evolve(plan, defensive_share=min(0.2 + 0.08 * self.rounds, 0.7))
+        return LiftedPlan(plan, archive.subspace) if archive.subspace else plan
 
-    def regions(self, failures: WeightedSample) -> tuple[tuple[Values, float], ...]:
-        """One for each cluster, at its likeliest failure. Clusters that fail between them merge."""
-        labels = np.zeros(len(failures), dtype=int)
-        if isinstance(self.clusters, Mixture):
-            labels = self.clusters.memberships(failures.points)[1].argmax(axis=0)
-        squares = np.square(failures.points).sum(axis=1)
-        groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-        points: list[Values] = []
-        shares: list[float] = []
-        for rows in sorted(groups, key=lambda rows: squares[rows].min()):
-            point = failures.points[rows[squares[rows].argmin()]]
-            joined = (i for i, other in enumerate(points) if self._fails_between(point, other))
-            if (index := next(joined, len(points))) == len(points):
-                points.append(point)
-                shares.append(0.0)
-            shares[index] += float(failures.weights[rows].sum())
-        return tuple(zip(points, shares, strict=True))
 
-    def _fails_between(self, first: Values, second: Values) -> bool:
-        means, deviations = self.surrogate.predict(np.linspace(first, second, 9))
-        return bool((means <= deviations + max(means[0], means[-1], 0)).all())
+@attrs.frozen(eq=False)
+class _Final:
+    """Fresh evaluations for the estimate. A surprise sends the run back, with what it has seen."""
+
+    stage: Stage
+    learner: Guided
+    size: int
+
+    def step(self, run: Run) -> Step:
+        stage, points, values = self.stage.extended(self.size, run)
+        learner = attrs.evolve(self.learner, archive=self.learner.archive.plus(points, values))
+        estimate = stage.estimate()
+        if estimate.warnings or stage.largest_share > 0.08:
+            return learner, Progress(figures={"largest_share": stage.largest_share})
+        name = "a mixture guided by a surrogate" + " in a subspace" * bool(learner.archive.subspace)
+        progress = Progress(named(estimate, name), done=True, can_refine=True)
+        return _Final(stage, learner, max(_BLOCK, stage.evaluations // 8)), progress

@@ -11,6 +11,9 @@ from relcore import Estimate, Progress, Run
 FEW_DIMENSIONS = 12
 """Up to here a surrogate in all the inputs, and a Gaussian mixture, are of use."""
 
+LEAST_FINAL = 300
+"""The fewest evaluations that an estimate rests on."""
+
 
 class Route(Protocol):
     def step(self, run: Run) -> Step: ...

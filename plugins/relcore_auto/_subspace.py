@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import attrs
 import numpy as np
 import scipy
@@ -23,6 +25,10 @@ class Subspace:
 
     basis: Points
 
+    @classmethod
+    def spanning(cls, vectors: Points) -> Subspace:
+        return functools.reduce(Subspace.plus, vectors, cls(vectors[:0]))
+
     @property
     def _shape(self) -> float:
         """Of the gamma law that half the squared distance has."""
@@ -35,14 +41,17 @@ class Subspace:
         quantiles = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
         return np.column_stack([points @ self.basis.T, quantiles])
 
-    def lift(self, reduced: Points, rng: np.random.Generator) -> Points:
+    def lift(self, reduced: Points, rng: np.random.Generator, *, together: bool = False) -> Points:
+        """Points in all the inputs; `together`, all on one side of the span, for differences."""
         tails = scipy.special.ndtr(-np.abs(reduced[:, -1])).clip(min=_TINY)
         half_squares = np.where(
             reduced[:, -1] < 0,
             scipy.special.gammaincinv(self._shape, tails),
             scipy.special.gammainccinv(self._shape, tails),
         )
-        return reduced[:, :-1] @ self.basis + self.any_way(np.sqrt(2 * half_squares), rng)
+        ways = self.any_way(np.ones(1 if together else len(reduced)), rng)
+        points: Points = reduced[:, :-1] @ self.basis + np.sqrt(2 * half_squares)[:, None] * ways
+        return points
 
     def twins(self, points: Points, rng: np.random.Generator) -> Points:
         """Points with the same coordinates, and otherwise unrelated."""

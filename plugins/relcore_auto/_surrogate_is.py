@@ -12,8 +12,8 @@ import scipy
 from relcore import Capabilities, Estimate, Progress, Run, WeightedSample, options
 from relcore.protocols import Points, Values
 from relcore_auto._archive import Archive, spread_out
-from relcore_auto._auto import Guided
-from relcore_auto._guided import GuidedPlan, weighted
+from relcore_auto._guided import Guided
+from relcore_auto._plan import GuidedPlan, weighted
 from relcore_auto._process import GaussianProcess
 from relcore_auto._route import Route
 
@@ -196,7 +196,7 @@ class SurrogateSampling:
         if estimate is not None and estimate.cov**2 * correction.count <= _MOST_WORK:
             return state, Progress(estimate, done=True, can_refine=True)
         if state.restarts == _MOST_RESTARTS or len(state.archive.values) > _MOST_POINTS:
-            return attrs.evolve(state, route=Guided(state.archive)), Progress()
+            return attrs.evolve(state, route=Guided(state.archive, (state.archive,))), Progress()
         return attrs.evolve(state, correction=None, restarts=state.restarts + 1), Progress()
 
 

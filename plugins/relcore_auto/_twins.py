@@ -1,4 +1,4 @@
-"""Finding a subspace by gradients, and confirming it by values.
+"""Finding a subspace, and confirming it by values.
 
 A point's twin has the same coordinates in the subspace, and is otherwise unrelated. Where g depends
 on nothing else, the two have the same value.
@@ -15,21 +15,21 @@ from relcore import Run
 from relcore.protocols import Points, Values
 from relcore.sampling import Surface
 from relcore_auto._archive import Archive
+from relcore_auto._route import FEW_DIMENSIONS
+from relcore_auto._slopes import new_direction
 from relcore_auto._subspace import Subspace
 
-_MOST_DIRECTIONS = 8
 _LOW_SHARE = 0.15
 _TOLERANCE = 0.35
-_MOST_MISSES = 2
+_MOST_MISSES = 3
 _SUSPECTS = 4
-_NUDGE = 1e-3
-_BEND_STEP = 0.1
-_BENDS = 6
+_AUDITED = 30
 
 
 def find_subspace(samples: Sequence[Archive], run: Run) -> Subspace | None:
-    """Buy a gradient where the samples' low points differ from their twins, until none do."""
+    """Add a direction where the samples' low points differ from their twins, until none do."""
     surface, subspace = Surface(run), Subspace(np.empty((0, run.dimension)))
+    most = min(FEW_DIMENSIONS - 1, run.dimension - 3)
     lows = [np.argsort(sample.values)[: int(_LOW_SHARE * len(sample.values))] for sample in samples]
     points = np.vstack([sample.points[low] for sample, low in zip(samples, lows, strict=True)])
     values = np.concatenate([sample.values[low] for sample, low in zip(samples, lows, strict=True)])
@@ -46,19 +46,32 @@ def find_subspace(samples: Sequence[Archive], run: Run) -> Subspace | None:
                 return subspace
             rows = np.arange(len(points))  # Some may have passed by chance.
             continue
-        if len(subspace.basis) == _MOST_DIRECTIONS or misses == _MOST_MISSES:
+        if len(subspace.basis) >= most or misses == _MOST_MISSES:
             break
         worst, rows = differing[:_SUSPECTS], rows[differing]
-        suspects = Archive(
+        pairs = Archive(
             np.vstack([points[rows[:_SUSPECTS]], twins[worst]]),
             np.append(values[rows[:_SUSPECTS]], twin_values[worst]),
         )
-        if (row := _with_new_slope(surface, subspace, suspects, run)) is None:
+        direction = new_direction(surface, subspace, pairs, run)
+        if direction is None and not len(subspace.basis):
             break
-        slope = _slope(surface, subspace, suspects.points[row], suspects.values[row], run)
-        larger = subspace.plus(slope)
+        larger = subspace if direction is None else subspace.plus(direction)
         subspace, misses = larger, misses + (larger is subspace)
     return None
+
+
+def explains_failures(subspace: Subspace, sample: Archive, run: Run) -> bool:
+    """Whether the twins of the sample's failures fail too, or are at least among its low points.
+
+    That is a loose test, for directions that are only roughly known, and it shows a lost region.
+    """
+    failed = sample.points[sample.values <= 0][:_AUDITED]
+    if not len(failed):
+        return True
+    values = run.limit_state.probe(subspace.twins(failed, run.rng))
+    lost = (values > 0) & (values >= np.quantile(sample.values, 2 * _LOW_SHARE, method="lower"))
+    return bool(lost.mean() < 0.1)
 
 
 def _scores(samples: Sequence[Archive], values: Values) -> Points:
@@ -68,36 +81,3 @@ def _scores(samples: Sequence[Archive], values: Values) -> Points:
     ]
     scores: Points = scipy.special.ndtri(ranks)
     return scores
-
-
-def _with_new_slope(surface: Surface, known: Subspace, pairs: Archive, run: Run) -> int | None:
-    """Of points and then their twins, one whose slope out of the span could explain its pair's gap.
-
-    One nudge each tells that, where a gradient would cost an evaluation for every input.
-    """
-    nudges = [known.plus(point).any_way(np.full(1, _NUDGE), run.rng) for point in pairs.points]
-    with np.errstate(all="ignore"):
-        changes = np.abs(surface(pairs.points + np.vstack(nudges)) - pairs.values)
-        gaps = np.abs(pairs.values - np.roll(pairs.values, len(nudges) // 2))
-        shares = changes * run.dimension**0.5 / _NUDGE / gaps
-    telling = np.flatnonzero(np.isfinite(shares) & (shares > 0.01))
-    return int(telling[0]) if len(telling) else None
-
-
-def _slope(surface: Surface, known: Subspace, point: Values, value: float, run: Run) -> Values:
-    """The gradient, less the part that comes from the point's distance from the origin.
-
-    If g depends on that distance, it bends alike in every direction that has no slope.
-    """
-    gradient: Values = surface.gradient(point[None], np.array([value]))[0]
-    if not np.isfinite(gradient).all() or not gradient.any():
-        return np.zeros_like(point)
-    unit = np.abs(gradient).max()
-    gradient = gradient / unit
-    steps = known.plus(gradient).plus(point).any_way(np.full(_BENDS, _BEND_STEP), run.rng)
-    with np.errstate(all="ignore"):
-        bends = 2 * (surface(point + steps) - value) / unit / _BEND_STEP**2
-        bend = float(np.median(bends))
-        alike = np.abs(bends - bend).max() < 0.25 * abs(bend)
-    slope: Values = gradient - bend * point if alike else gradient
-    return slope

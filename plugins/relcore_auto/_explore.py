@@ -1,0 +1,71 @@
+"""From a plain and a wide sample, to an archive with failures near the mass of every region."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from relcore import Run
+from relcore.protocols import Points, Values
+from relcore_auto._archive import Archive
+from relcore_auto._design_points import find_design_points
+from relcore_auto._subspace import Subspace
+
+WIDE_DRAWS = 240
+SCALES = [1.7, 2.4, 3.2]
+
+_VERY_FEW_DIMENSIONS = 2
+_LEAST_FAILURES = 6
+_PER_DESIGN_POINT = 25
+_MOST_MISSES = 2
+_STEP = 0.02
+
+
+def in_all_inputs(plain: Archive, wide: Archive, run: Run) -> Archive:
+    few = run.dimension <= _VERY_FEW_DIMENSIONS
+    design_points = np.empty((0, run.dimension)) if few else find_design_points(wide, run)[0]
+    return _surveyed(plain.plus(wide.points, wide.values), design_points, run)
+
+
+def in_subspace(plain: Archive, subspace: Subspace, run: Run) -> Archive:
+    archive = Archive.empty(run, subspace).plus(plain.points, plain.values)
+    return _surveyed(archive.explored(WIDE_DRAWS, SCALES, run), archive.points[:0], run)
+
+
+def _surveyed(archive: Archive, design_points: Points, run: Run) -> Archive:
+    # A few failures cannot tell how many regions there are, and a surrogate would follow one.
+    archive = archive.deepened(_LEAST_FAILURES + archive.dimension, run)
+    if archive.dimension <= _VERY_FEW_DIMENSIONS:
+        return archive
+    archive, ends = archive.drawn_in(20 + archive.dimension, 4 + archive.dimension, run)
+    # Failures alone are too sparse to show a surrogate the likeliest part of their region.
+    centres = _with_tangents(design_points, ends, archive, run).repeat(_PER_DESIGN_POINT, axis=0)
+    return archive.probed(centres + run.rng.standard_normal(centres.shape), run)
+
+
+def _with_tangents(design_points: Points, failures: Points, archive: Archive, run: Run) -> Points:
+    """Add the tangent plane's closest point, for each failure that lies behind no known plane."""
+    failures = failures[np.argsort(np.square(failures).sum(axis=1))]
+    misses = 0
+    for failure in failures:
+        if (design_points @ failure > 0.85 * np.square(design_points).sum(axis=1)).any():
+            continue
+        if misses == _MOST_MISSES or len(design_points) >= 2 * archive.dimension:
+            break
+        closest = _tangent(failure, archive, run)
+        if closest is None:
+            misses += 1
+        else:
+            design_points = np.vstack([design_points, closest])
+    return design_points
+
+
+def _tangent(failure: Values, archive: Archive, run: Run) -> Values | None:
+    points = failure + _STEP * np.vstack([0 * failure, np.eye(len(failure))])
+    if archive.subspace:
+        points = archive.subspace.lift(points, run.rng, together=True)
+    values = run.limit_state.probe(points)
+    with np.errstate(all="ignore"):
+        descent = (values[0] - values[1:]) / _STEP
+        slope = np.linalg.norm(descent)
+        beta = (failure @ descent + max(values[0], -slope)) / slope
+        return beta * descent / slope if 0 < beta < np.inf else None
