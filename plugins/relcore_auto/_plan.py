@@ -24,6 +24,7 @@ from relcore_auto._archive import Archive, walk
 _LEVEL_DRAWS = 1500
 _MOST_LEVELS = 15
 _CENTRES = 150
+_FITTED = 1200
 _CHAINS = 60
 _SWEEPS = 60
 _DRAWS_PER_EVALUATION = 12
@@ -41,17 +42,18 @@ def weighted(density: Distribution, n: int, rng: np.random.Generator) -> Weighte
     return WeightedSample(points, prior.logpdf(points) - density.logpdf(points))
 
 
-def _flatter(sample: WeightedSample, n: int, rng: np.random.Generator) -> WeightedSample:
-    """Resample by the root of the weights, which keeps lesser regions alive."""
-    rows = WeightedSample(sample.points, sample.log_weights / 2).resample(n, rng)
+def _thinned(
+    sample: WeightedSample, power: float, n: int, rng: np.random.Generator
+) -> WeightedSample:
+    """Resample by a power of the weights. One below one keeps lesser regions alive."""
+    rows = WeightedSample(sample.points, power * sample.log_weights).resample(n, rng)
     rows, counts = np.unique(rows, return_counts=True)
     return WeightedSample(sample.points[rows], np.log(counts))
 
 
 def _around(sample: WeightedSample, rng: np.random.Generator) -> Distribution:
-    return KernelMixture(
-        _flatter(sample, _CENTRES, rng), Gaussian(np.zeros(sample.points.shape[1]))
-    )
+    centres = _thinned(sample, 0.5, _CENTRES, rng)
+    return KernelMixture(centres, Gaussian(np.zeros(sample.points.shape[1])))
 
 
 def _anchors(surrogate: Surrogate, archive: Archive, rng: np.random.Generator) -> WeightedSample:
@@ -148,9 +150,8 @@ class GuidedPlan:
                 _promising(sample, sharpness * scores) if arrivals or (scores <= 0).any() else elite
             )
             likely = likely[likely.log_weights > likely.log_weights.max() - 12]
-            flatter = WeightedSample(likely.points, 0.8 * likely.log_weights)
             fitter = relcore.fitter("gaussian-mixture", components=4 + archive.dimension)
-            clusters = fitter.fit(flatter, rng)
+            clusters = fitter.fit(_thinned(likely, 0.8, _FITTED, rng), rng)
             fits = [clusters, _around(likely, rng), *anchored]
             guards = defended(clusters, likely).components[1:]
             density = Mixture([*fits, *guards], [4, *[1] * (len(fits) + len(guards) - 1)])

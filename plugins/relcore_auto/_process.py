@@ -1,4 +1,4 @@
-"""A Gaussian process with a Matérn 5/2 kernel, one length scale an input, and a linear trend."""
+"""A Gaussian process with a Matérn 5/2 kernel, one length scale an axis, and a linear trend."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import scipy
 
 from relcore.protocols import Points, Values
 from relcore_auto._archive import Archive, Taming
+from relcore_auto._metric import gradient_moments
 
 _NUGGET = 1e-7
 _BLOCK = 512
 _USUAL_LENGTH = math.log(5.0)
-_CAUTION = 2.0
-"""Its deviations are widened by this, since kinks make a Gaussian process overconfident."""
+_LEAST_CAUTION = 2.0
 
 
 def _matern(first: Points, second: Points) -> tuple[Points, Points]:
@@ -30,35 +30,55 @@ def _trend(first: Points, second: Points) -> Points:
 
 
 class GaussianProcess:
+    """The axes are the inputs' own, until those of its gradients prove likelier."""
+
     def __init__(self, archive: Archive, earlier: GaussianProcess | None = None) -> None:
         self.taming = Taming.of(archive.values)
         self._points, self._values = archive.points, self.taming(archive.values)
-        dimension = self._points.shape[1]
-        found = scipy.optimize.minimize(
-            self._misfit,
-            np.full(dimension, _USUAL_LENGTH) if earlier is None else earlier.log_lengths,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(-1.0, 5.0)] * dimension,
-            options={"maxfun": 12, "maxiter": 8},
-        )
+        if earlier is None:
+            starts = [(np.eye(archive.dimension), np.full(archive.dimension, _USUAL_LENGTH))]
+        else:
+            turned = np.linalg.eigh(gradient_moments(earlier.mean, self._points, self._values))[1]
+            starts = [
+                (earlier.axes, earlier.log_lengths),
+                (turned, -np.log(np.square(turned.T @ earlier.scales).sum(axis=1)) / 2),
+            ]
+        fits = [
+            scipy.optimize.minimize(
+                self._misfit,
+                log_lengths,
+                args=(axes,),
+                jac=True,
+                method="L-BFGS-B",
+                bounds=[(-1.0, 5.0)] * archive.dimension,
+                options={"maxfun": 10, "maxiter": 7},
+            )
+            for axes, log_lengths in starts
+        ]
+        best = int(fits[-1].fun < fits[0].fun - 1)
         # Rounding keeps an optimiser's last bits out of the next points, which a journal must know.
-        self.log_lengths: Values = found.x.round(2)
-        self._root, _, _ = self._factorise(self.log_lengths)
-        self._whitened = self._root @ self._values
-        self._variance = max(float(np.mean(self._whitened**2)), 1e-12)
+        self.axes: Points = starts[best][0]
+        self.log_lengths: Values = fits[best].x.round(2)
+        self.scales: Points = self.axes * np.exp(-self.log_lengths)
+        self._root, _ = self._factorise(self._points @ self.scales)
+        whitened = self._root @ self._values
+        self._solved = self._root.T @ whitened
+        self._variance = max(float(np.mean(whitened**2)), 1e-12)
+        # A kink makes it overconfident, and shows in how badly a point is foreseen by the others.
+        surprises = np.abs(self._solved) / np.linalg.norm(self._root, axis=0)
+        near = np.abs(self._values) <= np.median(np.abs(self._values))
+        self._caution = max(_LEAST_CAUTION, surprises[near].max() / math.sqrt(self._variance))
 
-    def _factorise(self, log_lengths: Values) -> tuple[Points, Points, Points]:
-        """The inverse Cholesky factor, the kernel's slopes, and the scaled points."""
-        scaled = self._points * np.exp(-log_lengths)
+    def _factorise(self, scaled: Points) -> tuple[Points, Points]:
+        """The inverse Cholesky factor, and the kernel's slopes."""
         kernel, slopes = _matern(scaled, scaled)
         kernel += _trend(self._points, self._points) + _NUGGET * np.eye(len(scaled))
-        root = scipy.linalg.lapack.dtrtri(np.linalg.cholesky(kernel), lower=1)[0]
-        return root, slopes, scaled
+        return scipy.linalg.lapack.dtrtri(np.linalg.cholesky(kernel), lower=1)[0], slopes
 
-    def _misfit(self, log_lengths: Values) -> tuple[float, Values]:
+    def _misfit(self, log_lengths: Values, axes: Points) -> tuple[float, Values]:
         """The negative log-likelihood at the best variance, with a weak prior, and its gradient."""
-        root, slopes, scaled = self._factorise(log_lengths)
+        scaled = self._points @ axes * np.exp(-log_lengths)
+        root, slopes = self._factorise(scaled)
         solved = root.T @ (root @ self._values)
         variance = max(float(solved @ self._values) / len(solved), 1e-12)
         pulls = (root.T @ root - np.outer(solved, solved) / variance) * slopes
@@ -67,13 +87,20 @@ class GaussianProcess:
         value = len(solved) / 2 * math.log(variance) - np.log(np.diag(root)).sum()
         return float(value + offsets @ offsets / 4), gradient + offsets / 2
 
+    def _covariances(self, points: Points) -> Points:
+        kernel = _matern(points @ self.scales, self._points @ self.scales)[0]
+        return kernel + _trend(points, self._points)
+
+    def mean(self, points: Points) -> Values:
+        blocks = (points[start : start + _BLOCK] for start in range(0, len(points), _BLOCK))
+        return np.concatenate([self._covariances(block) @ self._solved for block in blocks])
+
     def predict(self, points: Points) -> tuple[Values, Values]:
-        scales = np.exp(-self.log_lengths)
         means, variances = np.empty(len(points)), 2 + 0.1 * np.square(points).sum(axis=1)
         for start in range(0, len(points), _BLOCK):
             rows = slice(start, start + _BLOCK)
-            kernel = _matern(points[rows] * scales, self._points * scales)[0]
-            whitened = (kernel + _trend(points[rows], self._points)) @ self._root.T
-            means[rows] = whitened @ self._whitened
+            covariances = self._covariances(points[rows])
+            whitened = covariances @ self._root.T
+            means[rows] = covariances @ self._solved
             variances[rows] -= np.einsum("ij,ij->i", whitened, whitened)
-        return means, _CAUTION * np.sqrt(self._variance * np.maximum(variances, _NUGGET))
+        return means, self._caution * np.sqrt(self._variance * np.maximum(variances, _NUGGET))
