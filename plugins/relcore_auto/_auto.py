@@ -29,7 +29,7 @@ class _Start:
         plain = Population.draw(_PLAIN_DRAWS, run)
         estimate = plain.monte_carlo_estimate()
         common = estimate.probability >= 0.25
-        route: Route = _Plain(Tally()) if common else _Explore(Archive(plain.points, plain.values))
+        route: Route = _Plain(Tally()) if common else Explore(Archive(plain.points, plain.values))
         return route, Progress(estimate, distance=math.inf)
 
 
@@ -46,7 +46,9 @@ class _Plain:
 
 
 @attrs.frozen(eq=False)
-class _Explore:
+class Explore:
+    """Wide draws, beside the points known so far, choose the route."""
+
     plain: Archive
 
     def step(self, run: Run) -> Step:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import attrs
@@ -45,18 +46,18 @@ class Pool:
     def probability(self) -> float:
         return float(self.failing.sum())
 
-    @property
-    def fringe(self) -> Values:
-        """The mass just outside the failure domain, however sure the surrogate is of it.
-
-        It fades with the mass that has lower values, since that is where a corner's tip is lost.
-        """
+    @functools.cached_property
+    def nearness(self) -> Values:
+        """One in the failure domain. Outside, its mass over all the mass that has lower values."""
         order = np.argsort(self.means)
         lower = np.empty(len(order))
         lower[order] = np.cumsum(self.weights[order])
-        nearness = self.probability / np.maximum(lower, max(self.probability, 1e-300))
-        fringe: Values = self.weights * (self.means > 0) * nearness**2
-        return fringe
+        return self.probability / np.maximum(lower, max(self.probability, 1e-300))
+
+    @property
+    def fringe(self) -> Values:
+        """The mass just outside the failure domain, where a corner's tip may be lost."""
+        return self.weights * (self.means > 0) * self.nearness**2
 
 
 @attrs.frozen(eq=False)
@@ -77,8 +78,10 @@ class Correction:
 
     def extended(self, plan: GuidedPlan, n: int, run: Run) -> tuple[Correction, Points, Values]:
         pool = Pool.draw(plan, _DRAWS_PER_EVALUATION * n, run.rng)
+        # The safe domain has so much mass that a faint doubt about all of it would take every draw.
+        doubts = np.minimum(pool.doubts, pool.nearness**3 / 2)
         strata = np.array(
-            [pool.weights * pool.doubts**0.5, pool.failing, pool.fringe, np.ones(len(pool.means))]
+            [pool.weights * doubts**0.5, pool.failing, pool.fringe, np.ones(len(pool.means))]
         )
         strata[strata.sum(axis=1) == 0] = 1
         chances = _SHARES @ (strata / strata.sum(axis=1, keepdims=True))
@@ -92,7 +95,7 @@ class Correction:
 
         n = len(rows)
         # With few disagreements their scatter says little, so the surrogate's doubts set a floor.
-        expected = float((pool.weights**2 * pool.doubts**2 * 2 / chances).sum())
+        expected = float((pool.weights**2 * doubts**2 * 2 / chances).sum())
         of_pool = len(pool.means) * float(pool.failing.var())
         correction = Correction(
             self.count + n,

@@ -65,9 +65,20 @@ class GaussianProcess:
         self._solved = self._root.T @ whitened
         self._variance = max(float(np.mean(whitened**2)), 1e-12)
         # A kink makes it overconfident, and shows in how badly a point is foreseen by the others.
-        surprises = np.abs(self._solved) / np.linalg.norm(self._root, axis=0)
-        near = np.abs(self._values) <= np.median(np.abs(self._values))
-        self._caution = max(_LEAST_CAUTION, surprises[near].max() / math.sqrt(self._variance))
+        surprises = np.abs(self._solved) / np.linalg.norm(self._root, axis=0) / self._variance**0.5
+        self._suspects = self._points[surprises > _LEAST_CAUTION]
+        self._surprises = surprises[surprises > _LEAST_CAUTION]
+
+    def _caution(self, points: Points) -> Values:
+        """The factor that widens the deviations: more near a point that it foresaw badly."""
+        metric = self.scales * np.exp(self.log_lengths.min())
+        squares = scipy.spatial.distance.cdist(
+            points @ metric, self._suspects @ metric, "sqeuclidean"
+        )
+        factors: Values = (self._surprises * np.exp(-squares / 4)).max(
+            axis=1, initial=_LEAST_CAUTION
+        )
+        return factors
 
     def _factorise(self, scaled: Points) -> tuple[Points, Points]:
         """The inverse Cholesky factor, and the kernel's slopes."""
@@ -103,4 +114,6 @@ class GaussianProcess:
             whitened = covariances @ self._root.T
             means[rows] = covariances @ self._solved
             variances[rows] -= np.einsum("ij,ij->i", whitened, whitened)
-        return means, self._caution * np.sqrt(self._variance * np.maximum(variances, _NUGGET))
+        return means, self._caution(points) * np.sqrt(
+            self._variance * np.maximum(variances, _NUGGET)
+        )

@@ -11,8 +11,8 @@ import scipy
 from relcore import Capabilities, Progress, Run, options
 from relcore.protocols import Points, Values
 from relcore_auto._archive import Archive, spread_out
+from relcore_auto._auto import Explore
 from relcore_auto._correction import Correction, Pool
-from relcore_auto._guided import Guided
 from relcore_auto._plan import GuidedPlan
 from relcore_auto._process import GaussianProcess
 from relcore_auto._route import Route
@@ -115,7 +115,7 @@ class SurrogateSampling:
         if estimate is not None and estimate.cov**2 * correction.count <= _MOST_WORK:
             return state, Progress(estimate, done=True, can_refine=True)
         if state.restarts == _MOST_RESTARTS or len(archive.values) > _MOST_POINTS:
-            return attrs.evolve(state, route=Guided(archive, (archive,))), Progress()
+            return attrs.evolve(state, route=Explore(archive)), Progress()
         return attrs.evolve(state, plan=None, restarts=state.restarts + 1), Progress()
 
 
