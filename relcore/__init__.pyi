@@ -3,6 +3,7 @@ from ._benchmark import Benchmark, benchmark
 from ._errors import InputError, ModelError, PluginError, RelcoreError
 from ._estimate import Capabilities, Estimate, Progress
 from ._files.problem_file import load_problem
+from ._files.result_file import load_result
 from ._hooks import hookimpl
 from ._inputs.elliptical import elliptical
 from ._inputs.marginals import (
@@ -66,6 +67,7 @@ __all__ = [
     "hookimpl",
     "kernel",
     "load_problem",
+    "load_result",
     "load_study",
     "lognormal",
     "method",

@@ -16,6 +16,7 @@ from relcore._display import progress_bar
 from relcore._driver import drive
 from relcore._errors import InputError
 from relcore._estimate import Capabilities, Estimate
+from relcore._explain.explanation import Explainer
 from relcore._history import History
 from relcore._models.evaluator import Evaluator
 from relcore._models.journal import open_journal
@@ -24,7 +25,6 @@ from relcore._problem import Problem
 from relcore._result import Region, Result
 from relcore._run import Run, StandardLimitState
 from relcore._verdict import judge
-from relcore._version import __version__
 from relcore._weighted import WeightedSample
 from relcore._workers import open_workers
 from relcore.protocols import AdaptiveScheme
@@ -95,6 +95,7 @@ def estimate(
     status, warnings = judge(ending, found, run)
     return Result(
         estimate=found,
+        explanation=Explainer(problem, found, limit_state._trace),
         status=status,
         warnings=warnings,
         evaluations=limit_state.evaluations,
@@ -107,11 +108,6 @@ def estimate(
             Region(inputs.by_name(inputs.to_physical(point[None])[0]), float(share))
             for point, share in sorted(found.regions, key=lambda region: -region[1])
         ],
-        importance=(
-            None
-            if found.normal is None
-            else inputs.by_name(inputs.importance_factors(found.regions[0][0], found.normal))
-        ),
         route=found.route,
         input_names=list(inputs.labels),
         problem_name=problem.name,
@@ -119,7 +115,6 @@ def estimate(
         seed=seed,
         target_cov=target_cov,
         max_evaluations=max_evaluations,
-        relcore_version=__version__,
     )
 
 

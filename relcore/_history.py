@@ -31,6 +31,7 @@ class History:
                 key, int(value) if isinstance(value, int | np.integer) else float(value)
             )
         self.records.append(record)
+        run.limit_state._trace.close(len(self.records))
         for plugin, observe in list(self._observers.items()):
             try:
                 observe(method=self._method, record=dict(record), state=state, progress=progress)

@@ -6,6 +6,7 @@ import math
 import re
 from collections import defaultdict
 
+import attrs
 import numpy as np
 
 from relcore._estimate import Estimate
@@ -42,7 +43,7 @@ class Pool:
             if run.failures and self._kept_numbers < MOST_FAILURE_NUMBERS:
                 shift = math.log(run.probability) - run.failures.log_total
                 self._failures.append(
-                    WeightedSample(run.failures.points, run.failures.log_weights + shift)
+                    attrs.evolve(run.failures, log_weights=run.failures.log_weights + shift)
                 )
                 self._kept_numbers += run.failures.points.size
         self._runs.append(

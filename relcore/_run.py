@@ -10,6 +10,7 @@ import numpy as np
 
 from relcore._arrays import Indices, Points, Values
 from relcore._errors import InputError, ModelError, PluginError
+from relcore._explain.trace import Trace
 from relcore._models.evaluator import Evaluator
 from relcore._models.function import UserFunction
 from relcore._models.outcome import Outcome, Status
@@ -41,6 +42,7 @@ class StandardLimitState:
         self._first_invalid = ""
         self._saw_failure = False
         self._zeros = 0
+        self._trace = Trace()
 
     @property
     def remaining(self) -> float:
@@ -121,6 +123,8 @@ class StandardLimitState:
         if model is self._problem._model:
             self._zeros += int(np.count_nonzero(outcome.values == 0))
             self._saw_failure = self._saw_failure or bool((outcome.values <= 0).any())
+            if physical.shape[1] == 2:
+                self._trace.add(physical, outcome.values)
         return outcome.values
 
     def _invalid_share(self, failures: WeightedSample | None) -> float:

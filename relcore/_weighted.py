@@ -26,6 +26,9 @@ class WeightedSample:
     outline: WeightedSample | None = attrs.field(default=None, kw_only=True, repr=False)
     """Other points that show the separate regions better, for a fitter that counts them."""
 
+    families: Indices | None = attrs.field(default=None, kw_only=True, repr=False)
+    """For points of Markov chains, labels that are equal where points are correlated."""
+
     @classmethod
     def equal(cls, points: Points) -> WeightedSample:
         """The points with equal weights."""
@@ -34,16 +37,22 @@ class WeightedSample:
     @classmethod
     def concatenate(cls, samples: Sequence[WeightedSample]) -> WeightedSample:
         """All the samples as one, each point keeping its log-weight."""
+        families = None
+        if any(sample.families is not None for sample in samples):
+            labels = [np.arange(len(s)) if s.families is None else s.families for s in samples]
+            families = np.concatenate([x * len(labels) + i for i, x in enumerate(labels)])
         return cls(
             np.concatenate([sample.points for sample in samples]),
             np.concatenate([sample.log_weights for sample in samples]),
+            families=families,
         )
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, rows: Mask | Indices | slice) -> WeightedSample:
-        return WeightedSample(self.points[rows], self.log_weights[rows])
+        families = None if self.families is None else self.families[rows]
+        return WeightedSample(self.points[rows], self.log_weights[rows], families=families)
 
     @property
     def log_total(self) -> float:

@@ -61,7 +61,7 @@ class Ice:
         sound = estimate if progress.done and not doubtful else None
         lost = sound is not None and not _accounts_for(sound, self.wide, run)
         if stuck or lost or (doubtful and self.doubts == _MOST_DOUBTS):
-            return _Subset.begin(_SUBSET_SAMPLES, self.wide, run), Progress()
+            return Subset.begin(self.wide, run), Progress()
         # Its distance is withheld, or the driver would end a run that has a route left.
         progress = attrs.evolve(
             progress,
@@ -87,14 +87,14 @@ def _accounts_for(estimate: Estimate, wide: Archive, run: Run) -> bool:
 
 
 @attrs.frozen(eq=False)
-class _Subset:
+class Subset:
     scheme: AdaptiveScheme[Any]
     state: Any
     samples: int
     wide: Archive
 
     @classmethod
-    def begin(cls, samples: int, wide: Archive, run: Run) -> _Subset:
+    def begin(cls, wide: Archive, run: Run, samples: int = _SUBSET_SAMPLES) -> Subset:
         scheme = relcore.method("subset", samples=samples)
         return cls(scheme, scheme.start(run), samples, wide)
 
@@ -109,7 +109,7 @@ class _Subset:
             )
             samples = int(min(growth * self.samples, _MOST_NUMBERS / run.dimension))
             if estimate.cov > run.target_cov and samples > self.samples:
-                return _Subset.begin(samples, self.wide, run), Progress(estimate)
+                return Subset.begin(self.wide, run, samples), Progress(estimate)
         if self.samples > _SUBSET_SAMPLES and not progress.done:
             estimate = None  # The smaller run's stands until this one has finished.
         if progress.done and estimate and not _accounts_for(estimate, self.wide, run):

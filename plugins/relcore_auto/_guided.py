@@ -8,7 +8,7 @@ from relcore import Progress, Run
 from relcore.protocols import Points
 from relcore_auto._archive import Archive
 from relcore_auto._explore import in_subspace
-from relcore_auto._fallback import Ice
+from relcore_auto._fallback import Ice, Subset
 from relcore_auto._plan import GuidedPlan
 from relcore_auto._route import LEAST_FINAL, Step, named
 from relcore_auto._spline import Spline
@@ -19,7 +19,7 @@ from relcore_auto._twins import find_subspace
 _PILOT = 100
 _BLOCK = 100
 _MOST_ROUNDS = 8
-_ROUNDS_IN_ALL_INPUTS = 3
+_PATIENCE = 3
 _LEAST_TO_REDUCE = 4
 
 
@@ -37,9 +37,11 @@ class Guided:
 
     def step(self, run: Run) -> Step:
         reducible = not self.archive.subspace and run.dimension >= _LEAST_TO_REDUCE
-        due = reducible and self.rounds == _ROUNDS_IN_ALL_INPUTS
+        due = reducible and self.rounds == _PATIENCE
         if due and (subspace := find_subspace(self.samples, run)):
             return Guided(in_subspace(self.samples[0], subspace, run), self.samples), Progress()
+        if self.rounds >= _PATIENCE and not self.archive.failures:
+            return Subset.begin(self.samples[-1], run), Progress()
         spline = Spline(self.archive, self.error, self.metric)
         if self.rounds >= _MOST_ROUNDS or not (plan := self._plan(spline, self.archive, run)):
             directions = self.archive.dimension - 1

@@ -94,7 +94,7 @@ class SurrogateSampling:
         if spent or (settled and state.audited):
             return attrs.evolve(state, plan=plan, correction=Correction()), progress
         if settled:
-            around = _all_round(pool.probability, max(batch, 6 + 3 * run.dimension), run)
+            around = _all_round(pool.probability, max(batch, 2 + 5 * run.dimension), run)
             points = np.vstack([around, _apart(pool.points, pool.fringe, _FRINGE, run.rng)])
         else:
             points = _apart(pool.points, np.sqrt(pool.weights) * pool.doubts, batch, run.rng)
@@ -135,5 +135,5 @@ def _all_round(probability: float, n: int, run: Run) -> Points:
     directions = run.rng.standard_normal((20 * n, run.dimension))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     rows = spread_out(directions, n)
-    points: Points = directions[rows] * (beta + 1) * max(run.dimension / 2, 1) ** 0.35
+    points: Points = directions[rows] * (beta + 1) * max(run.dimension / 2, 1) ** 0.42
     return points

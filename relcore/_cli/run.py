@@ -6,7 +6,9 @@ import contextlib
 import json
 import re
 import sys
+import tempfile
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -15,6 +17,7 @@ from relcore import _registry
 from relcore._api import DEFAULT_METHOD, estimate
 from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
 from relcore._errors import InputError
+from relcore._files.output import write_text, writing
 from relcore._files.problem_file import load_problem
 from relcore._workers import connect
 
@@ -46,6 +49,7 @@ class _Number(click.ParamType):  # type: ignore[type-arg,unused-ignore]
     "--journal", metavar="FILE", help="Keep each evaluation here, so that the run can resume."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON.")
+@click.option("--report", metavar="FILE.html", help="Write a self-contained page with the plots.")
 def run_command(
     file: str,
     method: str,
@@ -57,9 +61,12 @@ def run_command(
     scheduler: str | None,
     journal: str | None,
     as_json: bool,
+    report: str | None,
 ) -> None:
     """Estimate the failure probability of the problem in FILE."""
     scheme = _registry.build("method", method, _options(method, settings))
+    if report is not None:
+        _check_report(Path(report), [file, journal])
     # Whatever the model prints must not get into the result.
     with stdout_to_stderr(), connect(scheduler) as cluster:
         result = estimate(
@@ -73,7 +80,19 @@ def run_command(
             journal=journal,
         )
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result))
+    if report is not None:
+        write_text(report, result.to_html())
     sys.exit(0 if result.status == "converged" else 3)
+
+
+def _check_report(report: Path, in_use: Iterable[str | None]) -> None:
+    """Before the run, which may take days."""
+    if any(path is not None and Path(path).resolve() == report.resolve() for path in in_use):
+        raise InputError(f"The report would overwrite {report}. Give it a name of its own.")
+    with writing(report):
+        if report.is_dir():
+            raise InputError(f"{report} is a folder. Name the report's file, as report.html.")
+        tempfile.TemporaryFile(dir=report.resolve().parent).close()
 
 
 def _options(method: str, settings: Iterable[str]) -> dict[str, Any]:

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import textwrap
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
 from relcore import _registry
 from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
-from relcore._errors import InputError, PluginError
+from relcore._errors import PluginError
+from relcore._files.output import writing
 from relcore._files.study_file import load_study_plan
 from relcore._studies.compare import run_study
 from relcore._studies.paper import Paper, reproduce
@@ -36,28 +35,21 @@ def study_command(
     folder = Path(out)
     with stdout_to_stderr():
         plan = load_study_plan(file)
-        with _writing(folder):
+        with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
         seed = plan.seed if seed is None else seed
         store = folder / "runs.sqlite"
         with connect(scheduler) as cluster:
             study = run_study(plan.pairs, repeats or plan.repeats, seed, workers, cluster, store)
     click.echo(repr(study))
-    with _writing(folder), warnings.catch_warnings():
+    with writing(folder), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         (folder / "table.csv").write_text(study.to_csv(), "utf-8")
         (folder / "table.md").write_text(study.to_markdown(), "utf-8")
         (folder / "table.tex").write_text(study.to_latex(), "utf-8")
+        (folder / "report.html").write_text(study.to_html(), "utf-8")
         study.plot_error().savefig(folder / "error.png")
         study.plot_spread().savefig(folder / "spread.png")
-
-
-@contextlib.contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot write to {error.filename or folder}: {error.strerror}.") from None
 
 
 @click.command("reproduce")

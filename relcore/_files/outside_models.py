@@ -38,6 +38,10 @@ class _Composed:
         return f"{self.source._declaration} {self.formula._declaration}"
 
     @property
+    def _description(self) -> str:
+        return f"{self.formula._description}, with {self.source._description}"
+
+    @property
     def _difference_step(self) -> float | None:
         return getattr(self.source, "_difference_step", None)
 

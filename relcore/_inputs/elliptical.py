@@ -83,8 +83,8 @@ class Elliptical:
         if isinstance(radius, transforms.Discrete) or radius.to_physical(np.array([-8.0]))[0] < 0:
             raise InputError("An elliptical law's radius must be continuous, and never negative.")
         self.dimension = affine.dimension
-        self._radius = radius
-        self._affine = affine
+        self.radius = radius
+        self.inner = affine
         self._half_square = transforms.Gamma(0.0, 1.0, self.dimension / 2)
         # Inside this, where the chi law has no mass to speak of, the map goes on linearly.
         self._least = max(math.sqrt(2 * self._half_square.to_physical(np.array([-30.0]))[0]), 1e-8)
@@ -94,23 +94,47 @@ class Elliptical:
         lengths = np.maximum(np.linalg.norm(points, axis=1), self._least)
         return lengths, np.minimum(self._half_square.to_standard(lengths**2 / 2), 37.0)
 
-    def to_physical(self, points: Points) -> Points:
+    def to_spherical(self, points: Points) -> Points:
         lengths, quantiles = self._lengths(points)
-        stretch = self._radius.to_physical(quantiles) / lengths
-        return self._affine.to_physical(points * stretch[:, None])
+        return points * (self.radius.to_physical(quantiles) / lengths)[:, None]
+
+    def to_physical(self, points: Points) -> Points:
+        return self.inner.to_physical(self.to_spherical(points))
+
+    def log_density_slopes(self, spherical: Points) -> tuple[Array, Array]:
+        """The first two derivatives of the spherical log-density by R²/2, as columns."""
+        u = self.radius.to_standard(np.linalg.norm(spherical, axis=1)).clip(-8, 30)
+        u = u + np.array([[-0.01], [0.0], [0.01]])
+        radii = self.radius.to_physical(u)
+        logs = transforms.log_phi(u) - np.log(self.radius.slope(u))
+        logs -= (self.dimension - 1) * np.log(radii)
+        slopes = np.diff(logs, axis=0) / np.diff(radii**2 / 2, axis=0)
+        bends = 4 * (slopes[1] - slopes[0]) / (radii[2] ** 2 - radii[0] ** 2)
+        return slopes.mean(axis=0)[:, None], bends[:, None]
+
+    def marginal_quantiles(self, scores: Values) -> Values:
+        """Of one spherical coordinate, at these normal scores."""
+        u = np.linspace(-7, 7, 281)
+        radii, mass = self.radius.to_physical(u), scipy.special.softmax(-(u**2) / 2)
+        x = np.geomspace(radii[140] / 1000 / self.dimension**0.5, radii[-10], 400)
+        cosines = np.minimum(x[:, None] / radii.clip(min=x[0]), 1)
+        beyond = scipy.special.betainc(max(self.dimension - 1, 1e-9) / 2, 0.5, 1 - cosines**2)
+        found = -scipy.special.ndtri((beyond @ mass / 2).clip(min=transforms.TINY))
+        quantiles: Values = np.sign(scores) * np.interp(np.abs(scores), found, x)
+        return quantiles
 
     def to_standard(self, physical: Points) -> Points:
-        spherical = self._affine.to_standard(physical)
+        spherical = self.inner.to_standard(physical)
         radii = np.maximum(np.linalg.norm(spherical, axis=1), 1e-100)
-        lengths = np.sqrt(2 * self._half_square.to_physical(self._radius.to_standard(radii)))
+        lengths = np.sqrt(2 * self._half_square.to_physical(self.radius.to_standard(radii)))
         points: Points = spherical * (lengths / radii)[:, None]
         return points
 
     def pull_back(self, points: Points, gradient: Points) -> Points:
-        gradient = self._affine.pull_back(points, gradient)
+        gradient = self.inner.pull_back(points, gradient)
         lengths, quantiles = self._lengths(points)
-        across = self._radius.to_physical(quantiles) / lengths
-        along = self._radius.slope(quantiles) * lengths / self._half_square.slope(quantiles)
+        across = self.radius.to_physical(quantiles) / lengths
+        along = self.radius.slope(quantiles) * lengths / self._half_square.slope(quantiles)
         extra = np.where(lengths > self._least, along - across, 0) / lengths**2
         radial = np.einsum("ij,ij->i", gradient, points)
         pulled: Points = across[:, None] * gradient + (extra * radial)[:, None] * points

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relcore._arrays import Points, Values
+from relcore._arrays import Array, Points, Values
 from relcore._errors import InputError, ModelError, listing
 from relcore._inputs import elliptical, laws, marginals, nataf, scipy_marginals, transforms
 from relcore._inputs.transforms import Transform
@@ -31,6 +31,11 @@ class Inputs:
     """All names in the user's order, constants too; None if the inputs go by position."""
 
     constants: Mapping[str, float] = attrs.field(factory=dict)
+
+    given: Sequence[Any] = ()
+    """The random inputs' marginals as the user gave them, if the law is made of marginals."""
+
+    pearson: Array | None = None
 
     @property
     def dimension(self) -> int:
@@ -82,8 +87,7 @@ def build_inputs(given: Any, correlation: Any) -> Inputs:
             return Inputs(laws.Identity(len(labels)), labels)
         given = [marginals.normal(mean=0, std=1)] * len(labels)
     if isinstance(given, list | tuple):
-        labels = _positions(len(given))
-        return Inputs(_marginal_law(given, labels, None, correlation), labels)
+        return _of_marginals(tuple(given), _positions(len(given)), None, correlation)
     law, width = _multivariate_law(given)
     if correlation is not None:
         raise InputError("A multivariate distribution has its own correlation; give no other.")
@@ -108,13 +112,13 @@ def _named(given: Mapping[Any, Any], correlation: Any) -> Inputs:
             raise InputError(f"An input's name must be text, not {name!r:.80}.")
     constants = {k: finite(f"Input {k!r}", v) for k, v in given.items() if isinstance(v, Real)}
     names, labels = tuple(given), tuple(name for name in given if name not in constants)
-    law = _marginal_law([given[label] for label in labels], labels, names, correlation)
-    return Inputs(law, labels, names, constants)
+    inputs = _of_marginals([given[label] for label in labels], labels, names, correlation)
+    return attrs.evolve(inputs, constants=constants)
 
 
-def _marginal_law(
-    given: Sequence[Any], labels: Sequence[str], names: Sequence[str] | None, correlation: Any
-) -> laws.Law:
+def _of_marginals(
+    given: Sequence[Any], labels: tuple[str, ...], names: tuple[str, ...] | None, correlation: Any
+) -> Inputs:
     if not given:
         raise InputError("A problem needs at least one random input.")
     built: dict[int, Transform] = {}
@@ -125,10 +129,11 @@ def _marginal_law(
             raise InputError(f"Input {label!r}: {error}") from None
     columns = [built[id(marginal)] for marginal in given]
     if correlation is None or (isinstance(correlation, Mapping) and not correlation):
-        return laws.Marginals(columns, None)
+        return Inputs(laws.Marginals(columns, None), labels, names, given=given)
     check_dimension(len(labels), MAX_CORRELATED_DIMENSION, "A problem with correlations")
     pearson = nataf.pearson_matrix(correlation, labels, names)
-    return laws.Marginals(columns, nataf.normal_factor(pearson, columns, labels))
+    law = laws.Marginals(columns, nataf.normal_factor(pearson, columns, labels))
+    return Inputs(law, labels, names, given=given, pearson=pearson)
 
 
 def to_transform(marginal: Any) -> Transform:

@@ -85,8 +85,8 @@ class Marginals:
     """One transform a column, after an optional correlation in normal space."""
 
     def __init__(self, marginals: Sequence[Transform], factor: Array | None) -> None:
-        self.dimension = len(marginals)
-        self._normals: Law = (
+        self.dimension, self.marginals = len(marginals), marginals
+        self.inner: Law = (
             Identity(self.dimension) if factor is None else Affine(np.zeros(len(factor)), factor)
         )
         columns: dict[object, list[int]] = defaultdict(list)
@@ -105,18 +105,18 @@ class Marginals:
         return mapped
 
     def to_physical(self, points: Points) -> Points:
-        return self._map("to_physical", self._normals.to_physical(points))
+        return self._map("to_physical", self.inner.to_physical(points))
 
     def to_standard(self, physical: Points) -> Points:
         with np.errstate(all="ignore"):
             normals = self._map("to_standard", physical)
         if not np.isfinite(normals).all():
             raise InputError("A point lies outside the range of its inputs' distributions.")
-        return self._normals.to_standard(normals)
+        return self.inner.to_standard(normals)
 
     def pull_back(self, points: Points, gradient: Points) -> Points:
-        slopes = self._map("slope", self._normals.to_physical(points))
-        return self._normals.pull_back(points, gradient * slopes)
+        slopes = self._map("slope", self.inner.to_physical(points))
+        return self.inner.pull_back(points, gradient * slopes)
 
 
 def _merge(group: Sequence[Any]) -> Transform:

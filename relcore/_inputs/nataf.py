@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from relcore._arrays import Array
+from relcore._arrays import Array, Indices
 from relcore._errors import InputError, listing, unknown
 from relcore._inputs import transforms
 from relcore._inputs.scipy_marginals import Quantiles
@@ -110,13 +110,7 @@ def normal_factor(pearson: Array, marginals: Sequence[Transform], labels: Sequen
     standardised marginals' Hermite coefficients. That increases with r, so bisection solves it.
     """
     rows, columns = np.nonzero(np.triu(pearson, 1))
-    series = np.zeros((_TERMS, len(marginals)))
-    known: dict[int, Array] = {}
-    for i in np.union1d(rows, columns):
-        if id(marginals[i]) not in known:
-            known[id(marginals[i])] = _hermite_coefficients(marginals[i], labels[i])
-        series[:, i] = known[id(marginals[i])]
-    series = series[: 1 + np.flatnonzero((np.abs(series) > 1e-7).any(axis=1)).max(initial=0)]
+    series = _series(marginals, np.union1d(rows, columns), labels)
 
     def implied(r: Array) -> Array:
         total = np.zeros_like(r)
@@ -150,6 +144,37 @@ def normal_factor(pearson: Array, marginals: Sequence[Transform], labels: Sequen
         ) from None
 
 
+class Coefficients:
+    """How the normal-space coefficients follow a marginal, for the Pearson ones to stay."""
+
+    def __init__(self, normal: Array, marginals: Sequence[Transform]) -> None:
+        self._normal = np.where(np.abs(normal) > 1e-9, normal, 0) * (1 - np.eye(len(normal)))
+        correlated = np.flatnonzero(self._normal.any(axis=0))
+        self._series = _series(marginals, correlated, [""] * len(marginals))
+
+    def rates(self, column: int, lower: Transform, higher: Transform) -> Array:
+        """The change in that input's coefficients, from one of its marginals to a close one."""
+        rates, others = np.zeros(len(self._normal)), np.flatnonzero(self._normal[column])
+        if len(others):
+            r, orders = self._normal[column, others], np.arange(1, len(self._series) + 1)
+            change = _hermite_coefficients(higher, "") - _hermite_coefficients(lower, "")
+            terms = self._series[:, others] * r ** (orders[:, None] - 1)
+            rates[others] = -r * (change[: len(terms)] @ terms)
+            rates[others] /= orders * self._series[:, column] @ terms
+        return rates
+
+
+def _series(marginals: Sequence[Transform], wanted: Indices, labels: Sequence[str]) -> Array:
+    """The wanted marginals' Hermite coefficients in columns, as far as any of them matters."""
+    series = np.zeros((_TERMS, len(marginals)))
+    known: dict[int, Array] = {}
+    for i in wanted:
+        if id(marginals[i]) not in known:
+            known[id(marginals[i])] = _hermite_coefficients(marginals[i], labels[i])
+        series[:, i] = known[id(marginals[i])]
+    return series[: 1 + np.flatnonzero((np.abs(series) > 1e-7).any(axis=1)).max(initial=0)]
+
+
 def _hermite_coefficients(marginal: Transform, label: str) -> Array:
     """E[x hₖ(u)] / std(x) for k = 1, 2, …, with orthonormal Hermite polynomials hₖ."""
     if isinstance(marginal, transforms.Discrete):
@@ -159,7 +184,7 @@ def _hermite_coefficients(marginal: Transform, label: str) -> Array:
         centred = marginal.values - marginal.probabilities @ marginal.values
         variance = marginal.probabilities @ centred**2
     else:
-        if isinstance(marginal, Quantiles) and not math.isfinite(marginal.std()):
+        if isinstance(marginal, Quantiles) and not math.isfinite(marginal.moments()[1]):
             raise InputError(f"Input {label!r} has no finite deviation, so no Pearson correlation.")
         u, shift, scales = np.linspace(-20, 20, 1601), 1, np.ones(_TERMS)
         mass = np.exp(transforms.log_phi(u)) * (u[1] - u[0])

@@ -99,9 +99,9 @@ class Quantiles:
 
     def __init__(self, law: Any, *, discrete: bool) -> None:
         self._law = law
-        self._discrete = discrete
+        self.discrete = discrete
         classic = hasattr(law, "isf")
-        self.std: Callable[[], float] = law.std if classic else law.standard_deviation
+        self.bounded = bool(np.isfinite(law.support()).any())
         self._below, self._above = law.cdf, (law.sf if classic else law.ccdf)
         lower, upper = (law.ppf, law.isf) if classic else (law.icdf, law.iccdf)
         self._lower, self._upper = lower, upper
@@ -113,6 +113,12 @@ class Quantiles:
                 if math.isinf(highest) and not _is_exact(upper, self._above):
                     self._upper = _IntegratedTail(law.pdf, upper, side=1)
 
+    def moments(self) -> tuple[float, float]:
+        """The mean and the deviation."""
+        with _quiet():
+            std = self._law.std() if hasattr(self._law, "isf") else self._law.standard_deviation()
+            return float(self._law.mean()), float(std)
+
     def to_physical(self, u: Array) -> Array:
         probability, low = transforms.tail(u), u < 0
         x = np.empty_like(u)
@@ -123,7 +129,7 @@ class Quantiles:
 
     def to_standard(self, x: Array) -> Array:
         with _quiet():
-            half = self._law.pmf(x) / 2 if self._discrete else 0.0
+            half = self._law.pmf(x) / 2 if self.discrete else 0.0
             below, above = self._below(x) - half, self._above(x) + half
             for probability, half_map in ((below, self._lower), (above, self._upper)):
                 if isinstance(half_map, _IntegratedTail):
@@ -132,7 +138,7 @@ class Quantiles:
         return transforms.from_tails(below, above)
 
     def slope(self, u: Array) -> Array:
-        if self._discrete:
+        if self.discrete:
             return np.zeros_like(u)
         with _quiet():
             slope: Array = np.exp(transforms.log_phi(u) - self._law.logpdf(self.to_physical(u)))

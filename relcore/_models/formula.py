@@ -94,6 +94,8 @@ class Formula:
     _declaration: str
     """What a journal knows the formula by."""
 
+    _description: str
+
     @property
     def names(self) -> set[str]:
         """The inputs that it uses."""
@@ -126,7 +128,9 @@ def parse_formula(text: str, names: Collection[str]) -> Formula:
             "The formula is a comparison, but must be a number that is zero or less at failure. "
             "Write R - S, not R < S."
         )
-    return Formula(tuple(parser.program), "formula " + "".join(text.split()))
+    return Formula(
+        tuple(parser.program), "formula " + "".join(text.split()), " ".join(text.split())
+    )
 
 
 @attrs.frozen

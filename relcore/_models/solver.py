@@ -90,6 +90,7 @@ class Solver:
         digest = hashlib.sha256(repr((Path(words[0]).name, names, output, dict(given))).encode())
         for content in [*(part.content for part in parts), *map(_read, self._files)]:
             digest.update(hashlib.sha256(content).digest())
+        self._description = f"the response of the program {Path(words[0]).name}"
         self._declaration = f"solver {digest.hexdigest()}"
 
     def __call__(self, /, **inputs: Any) -> Any:

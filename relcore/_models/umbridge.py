@@ -58,6 +58,7 @@ class UMBridge:
             raise InputError(unknown("UM-Bridge model", model, offered))
         if self._output >= sum(self._output_sizes):
             raise InputError(f"output counts from 0, and the model has {sum(self._output_sizes)}.")
+        self._description = f"the response of the UM-Bridge model {model}"
         # The address is left out, since a restarted server may have another.
         self._declaration = "umbridge " + json.dumps(
             [model, self._config, self._output], sort_keys=True

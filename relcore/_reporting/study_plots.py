@@ -1,10 +1,8 @@
-"""A study's plots. They use no global state of matplotlib's, and need no screen."""
+"""A study's plots."""
 
 from __future__ import annotations
 
-import io
 import math
-import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -14,23 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from relcore._reporting.figures import new_figure, plain
 from relcore._studies.summary import Summary
-from relcore._text import printable
 
 _MOST_PANELS = 60
-
-
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Shows in a notebook even where pyplot was never imported."""
-        image = io.BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
-
-
-def _plain(label: str, width: int) -> str:
-    """Wrapped, and never typeset as mathematics."""
-    return textwrap.fill(printable(label), width, max_lines=3).replace("$", r"\$")
 
 
 def _panels(
@@ -42,18 +27,18 @@ def _panels(
     if len(problems) > _MOST_PANELS:
         figure.suptitle(f"The first {_MOST_PANELS} of {len(problems)} problems")
     shown = list(problems.items())[:_MOST_PANELS]
-    columns = min(math.ceil(math.sqrt(len(shown))), 4)
+    columns = 3 if len(shown) == 3 else min(math.ceil(math.sqrt(len(shown))), 4)
     rows = math.ceil(len(shown) / columns)
     figure.set_size_inches(max(width * columns, 6), min(height * rows + 1, 100))
     for position, (problem, group) in enumerate(shown, start=1):
         axes = figure.add_subplot(rows, columns, position)
-        axes.set_title(_plain(problem, 36), fontsize="medium")
+        axes.set_title(plain(problem, 36), fontsize="medium")
         yield axes, group
 
 
 def plot_error(cells: Sequence[Summary]) -> Figure:
     """Cells that differ only in effort are joined. The bars are 95% bootstrap intervals."""
-    figure = _Figure(layout="constrained")
+    figure = new_figure()
     styles = {
         family: (f"C{i % 10}", "osD^v"[(i + i // 10) % 5])
         for i, family in enumerate(dict.fromkeys(cell._family for cell in cells))
@@ -81,7 +66,7 @@ def plot_error(cells: Sequence[Summary]) -> Figure:
             axes.grid(alpha=0.3)
     handles = [Line2D([], [], color=colour, marker=marker) for colour, marker in styles.values()]
     # The leading space keeps a label that begins with an underscore from being dropped.
-    labels = [" " + _plain(family, 40) for family in styles]
+    labels = [" " + plain(family, 40) for family in styles]
     columns = max(int(figure.get_figwidth() // 3), 1)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
     return figure
@@ -89,7 +74,7 @@ def plot_error(cells: Sequence[Summary]) -> Figure:
 
 def plot_spread(cells: Sequence[Summary]) -> Figure:
     """The whiskers span 95% of the runs, and the rest are dots."""
-    figure = _Figure(layout="constrained")
+    figure = new_figure()
     methods = len({cell.method for cell in cells})
     for axes, group in _panels(figure, cells, 4.6, 0.9 + 0.35 * methods):
         known = group[0].reference > 0
@@ -101,7 +86,7 @@ def plot_spread(cells: Sequence[Summary]) -> Figure:
             widths=0.6,
             flierprops={"marker": ".", "markersize": 3},
         )
-        axes.set_yticks(range(1, len(group) + 1), [_plain(cell.method, 28) for cell in group])
+        axes.set_yticks(range(1, len(group) + 1), [plain(cell.method, 28) for cell in group])
         axes.tick_params(labelsize="small")
         axes.invert_yaxis()
         axes.set_xlabel("estimate / reference" if known else "estimate")

@@ -7,7 +7,7 @@ import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 
@@ -94,23 +94,33 @@ class Table:
         return "\n".join([*lines, r"\end{tabular}", *notes]) + "\n"
 
     def html(self) -> str:
+        """Empty headings are left out, and then the last column is prose that may wrap."""
         sides = ["left" if i < self.labels else "right" for i in range(len(self.headings))]
+        styles = [f"white-space:nowrap;text-align:{side}" for side in sides]
+        if not any(self.headings):
+            styles[-1] = "overflow-wrap:anywhere;text-align:left"
 
         def line(row: Sequence[str], tag: str) -> str:
             cells = (
-                f'<{tag} style="white-space:nowrap;text-align:{side}">{html.escape(cell)}</{tag}>'
-                for side, cell in zip(sides, row, strict=True)
+                f'<{tag} style="{style}">{html.escape(cell)}</{tag}>'
+                for style, cell in zip(styles, row, strict=True)
             )
             return f"<tr>{''.join(cells)}</tr>"
 
         head, *rows = self._lines
+        top = f"<thead>{line(head, 'th')}</thead>" if any(head) else ""
         body = "\n".join(line(row, "td") for row in rows)
         notes = "".join(f"<p>{html.escape(printable(note))}</p>" for note in self.notes)
         # These classes keep a notebook from typesetting what stands between dollar signs.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><table><thead>{line(head, "th")}</thead>\n'
+            f'<div class="tex2jax_ignore mathjax_ignore"><table>{top}\n'
             f"<tbody>{body}</tbody></table>{notes}</div>"
         )
+
+
+def facts(rows: Mapping[str, str], notes: Sequence[str] = ()) -> Table:
+    """Labels with their values, under no headings."""
+    return Table(["", ""], list(rows.items()), 2, notes)
 
 
 def _markdown(text: str) -> str:

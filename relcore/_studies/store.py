@@ -6,10 +6,8 @@ import contextlib
 import functools
 import json
 import os
-import platform
 import sqlite3
 from collections.abc import Iterator, Sequence
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +16,7 @@ import numpy as np
 from relcore._arrays import Indices
 from relcore._errors import InputError
 from relcore._studies.runner import Record
+from relcore._versions import package_versions
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"rcst")
@@ -86,13 +85,6 @@ def _prepare(connection: sqlite3.Connection, path: object, *, create: bool) -> N
 
 
 @functools.cache
-def _versions() -> str:
-    plugins = {point.dist for point in metadata.entry_points(group="relcore") if point.dist}
-    versions = {name: metadata.version(name) for name in ("numpy", "scipy")}
-    versions |= {plugin.name: plugin.version for plugin in plugins}
-    return json.dumps(versions | {"python": platform.python_version()}, sort_keys=True)
-
-
 class Store:
     """Runs are only ever added."""
 
@@ -145,11 +137,12 @@ class Store:
 
     @functools.cached_property
     def _environment(self) -> int:
+        versions = json.dumps(package_versions())
         with self._connection:
             self._connection.execute(
-                "INSERT OR IGNORE INTO environments (versions) VALUES (?)", [_versions()]
+                "INSERT OR IGNORE INTO environments (versions) VALUES (?)", [versions]
             )
-        return int(self._value("SELECT id FROM environments WHERE versions = ?", _versions()))
+        return int(self._value("SELECT id FROM environments WHERE versions = ?", versions))
 
     def _value(self, query: str, parameter: str) -> Any:
         return self._connection.execute(query, [parameter]).fetchone()[0]

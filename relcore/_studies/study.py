@@ -102,11 +102,17 @@ class Study:
 
     def to_markdown(self) -> str:
         """The table in Markdown."""
-        return self._table().markdown()
+        return self._table(self._remarks()).markdown()
 
     def to_latex(self) -> str:
         """The table as a LaTeX tabular, which needs no package."""
-        return self._table().latex()
+        return self._table(self._remarks()).latex()
+
+    def to_html(self) -> str:
+        """One self-contained page with the table, the plots, the seed and the versions."""
+        from relcore._reporting.study_page import study_page
+
+        return study_page(self)
 
     def plot_error(self) -> Figure:
         """Relative RMSE against evaluations, one panel a problem."""
@@ -121,12 +127,12 @@ class Study:
         return plot_spread(self.cells)
 
     def __repr__(self) -> str:
-        return self._table().text()
+        return self._table(self._remarks()).text()
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self._table(self._remarks()).html()
 
-    def _table(self) -> Table:
+    def _table(self, notes: list[str]) -> Table:
         rows = [
             [cell.problem, cell.method, *(show(cell) for show in _COLUMNS.values())]
             for cell in self.cells
@@ -136,7 +142,7 @@ class Study:
             "RMSE squared times evaluations, with its 95% bootstrap interval; * marks the lowest, "
             "and those within noise of it."
         )
-        return Table(["problem", "method", *_COLUMNS], rows, 2, [legend, *self._remarks()])
+        return Table(["problem", "method", *_COLUMNS], rows, 2, [legend, *notes])
 
     def _remarks(self) -> list[str]:
         remarks = []

@@ -70,6 +70,7 @@ class Summary:
     """Each repeat's probability; NaN if it raised."""
 
     _family: str = attrs.field(repr=False)
+    _settings: Mapping[str, Any] = attrs.field(repr=False)
 
 
 def summarise(description: Mapping[str, Any], records: Iterable[Record], most: int) -> Summary:
@@ -101,6 +102,7 @@ def summarise(description: Mapping[str, Any], records: Iterable[Record], most: i
         problem=description["problem"],
         method=description["method"],
         family=description["family"],
+        settings=description["settings"],
         reference=reference,
         runs=runs,
         errors=counts["error"],

@@ -33,10 +33,10 @@ class _Families:
     def squares(self) -> float:
         return float(self.errors @ self.errors)
 
-    @property
-    def effective_count(self) -> float:
-        sizes = np.bincount(self.labels)
-        return len(self.labels) ** 2 / float(sizes @ sizes)
+
+def _effective_count(labels: Indices) -> float:
+    sizes = np.bincount(labels)
+    return len(labels) ** 2 / float(sizes @ sizes)
 
 
 @attrs.frozen(eq=False)
@@ -68,7 +68,7 @@ class Genealogy:
         deviations = sample.weights - 1 / len(sample)
         after = [old.add(deviations) for old in before]
 
-        counts = [generation.effective_count for generation in before]
+        counts = [_effective_count(generation.labels) for generation in before]
         oldest = next((i for i, count in enumerate(counts) if count >= _LEAST_FAMILIES), -1)
         increment = max(after[oldest].squares - before[oldest].squares, after[-1].squares)
         # The deviations sum to zero, which hides one family's worth of variance.
@@ -85,10 +85,15 @@ class Genealogy:
 
     def estimate(self, parents: Indices, sample: WeightedSample) -> Estimate | None:
         """Close the product with a sample weighted to the failure domain; None if none failed."""
-        failures = sample[sample.log_weights > -np.inf]
-        if not failures:
+        if not (failed := sample.log_weights > -np.inf).any():
             return None
         final = self.advance(parents, sample)
+        lines = (
+            g.labels
+            for g in final._generations
+            if _effective_count(g.labels[failed]) >= _LEAST_FAMILIES
+        )
+        failures = attrs.evolve(sample, families=next(lines, parents))[failed]
         return Estimate(
             math.exp(final.log_probability),
             math.sqrt(math.expm1(min(final._variance, 100.0))),

@@ -1,0 +1,1 @@
+"""Why a problem fails, from the failure sample that a run already has."""

@@ -1,0 +1,86 @@
+"""The inputs as a reader would want them listed."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from relcore._inputs import laws
+from relcore._inputs.elliptical import Elliptical, StudentRadius
+from relcore._inputs.joint import Inputs
+from relcore._inputs.marginals import Marginal
+from relcore._inputs.moments import moments
+
+_MOST_PAIRS = 200
+
+
+def listed(inputs: Inputs) -> list[dict[str, Any]]:
+    """Each input's name, distribution, mean and deviation; constants come last."""
+    law = inputs.law
+    if isinstance(law, laws.Marginals):
+        distinct = {id(marginal): marginal for marginal in law.marginals}
+        known = {key: moments(marginal) for key, marginal in distinct.items()}
+        rows = [
+            (_named(given), *known[id(marginal)])
+            for given, marginal in zip(inputs.given, law.marginals, strict=True)
+        ]
+    elif isinstance(inner := getattr(law, "inner", law), laws.Affine):
+        name, factor = _joint(law)
+        deviations = factor * np.linalg.norm(inner.factor, axis=1)
+        rows = [(name, *pair) for pair in zip(inner.location, deviations, strict=True)]
+    else:
+        rows = [("normal", 0.0, 1.0)] * len(inputs.labels)
+    rows += [("constant", value, 0.0) for value in inputs.constants.values()]
+    return [
+        {"name": name, "distribution": text, "mean": _finite(mean), "std": _finite(std)}
+        for name, (text, mean, std) in zip([*inputs.labels, *inputs.constants], rows, strict=True)
+    ]
+
+
+def correlated(inputs: Inputs) -> dict[str, Any]:
+    """The number of correlated pairs, and the strongest with their coefficients."""
+    matrix, inner = inputs.pearson, getattr(inputs.law, "inner", inputs.law)
+    if matrix is None and isinstance(inner, laws.Affine):
+        unit = inner.factor / np.linalg.norm(inner.factor, axis=1, keepdims=True).clip(min=1e-300)
+        matrix = (unit @ unit.T).round(12)
+    if matrix is None:
+        return {"count": 0, "strongest": []}
+    rows, columns = np.nonzero(np.triu(matrix, 1))
+    order = np.argsort(-np.abs(matrix[rows, columns]), kind="stable")[:_MOST_PAIRS]
+    pairs = [
+        [inputs.labels[row], inputs.labels[column], float(matrix[row, column])]
+        for row, column in zip(rows[order], columns[order], strict=True)
+    ]
+    return {"count": len(rows), "strongest": pairs}
+
+
+def _joint(law: laws.Law) -> tuple[str, float]:
+    """Its name, and each deviation over the root of the dispersion."""
+    if not isinstance(law, Elliptical):
+        return "multivariate normal", 1.0
+    if isinstance(law.radius, StudentRadius):
+        freedom = law.radius.freedom
+        factor = 1 / math.sqrt(1 - 2 / freedom) if freedom > 2 else math.inf
+        return f"multivariate t, {freedom:g} degrees of freedom", factor
+    return "elliptical", math.hypot(*moments(law.radius)) / math.sqrt(law.dimension)
+
+
+def _named(given: Any) -> str:
+    if isinstance(given, Marginal):
+        bounds = [f"{k}={v:g}" for k, v in given.parameters.items() if k in ("lower", "upper")]
+        return ", ".join([given.family, *bounds])
+    family = getattr(given, "dist", given)
+    if hasattr(family, "xk"):
+        pairs = [f"{x:g}: {p:g}" for x, p in zip(family.xk[:8], family.pk, strict=False)]
+        return f"discrete ({', '.join(pairs + ['…'] * (len(family.xk) > 8))})"
+    if hasattr(given, "dist"):
+        words = [*map(str, given.args), *(f"{key}={x}" for key, x in given.kwds.items())]
+        return f"scipy.{family.name}({', '.join(words)})"
+    return "constant" if isinstance(given, int | float) else f"{given!s:.200}"
+
+
+def _finite(number: float) -> float | None:
+    """To twelve digits, which hides the rounding of a quadrature."""
+    return float(f"{number:.12g}") if math.isfinite(number) else None

@@ -1,0 +1,43 @@
+"""A study as one page."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING
+
+from relcore._reporting.page import Part, Picture, page, versions_text
+from relcore._reporting.table import Table, facts, number
+
+if TYPE_CHECKING:
+    from relcore._studies.study import Study
+
+_COLUMNS = (
+    "Cover is the share of runs whose 95% interval holds the reference. Flagged runs raised, did "
+    "not converge, or warned. Silent ones were not flagged, though their 99.7% interval misses."
+)
+_MUCH_SILENT = 0.02
+
+
+def study_page(study: Study) -> str:
+    problems = {cell.problem: number(cell.reference, ".4e") for cell in study.cells}
+    methods = {cell.method: json.dumps(cell._settings, ensure_ascii=False) for cell in study.cells}
+    warnings = study._remarks() + [
+        f"{cell.method} on {cell.problem}: {cell.silently_wrong:.0%} of runs were wrong without "
+        "a warning."
+        for cell in study.cells
+        if cell.silently_wrong > _MUCH_SILENT and cell.silently_wrong * cell.runs > 1.5
+    ]
+    repeat = {"Seed": str(study.seed), "Runs a cell": f"{study.repeats:,}"}
+    sections: dict[str, list[Part]] = {
+        "Results": [study._table([_COLUMNS])],
+        "Error against cost": [Picture(study.plot_error(), "With 95% bootstrap intervals.")],
+        "The estimates": [Picture(study.plot_spread(), "The whiskers span 95% of the runs.")],
+        "Problems": [Table(["problem", "reference"], list(problems.items()), 1)],
+        "Methods": [facts(methods)],
+        "To repeat it": [
+            facts(repeat | {"Versions": "; ".join(map(versions_text, study.versions))})
+        ],
+    }
+    counts = f"Methods: {len(methods)}. Problems: {len(problems)}. Runs: "
+    verdict = counts + f"{sum(cell.runs for cell in study.cells):,}."
+    return page("Comparison of methods", verdict, warnings, sections, wide=True)
