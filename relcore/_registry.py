@@ -19,7 +19,11 @@ from relcore.protocols import AdaptiveScheme, Fitter, MCMCKernel
 
 Kind = Literal["method", "fitter", "kernel", "problem", "paper"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-_PROTOCOLS: dict[Kind, Any] = {"method": AdaptiveScheme, "fitter": Fitter, "kernel": MCMCKernel}
+_PROTOCOLS: dict[Kind, list[str]] = {
+    kind: [name for name in vars(protocol) if not name.startswith("_")]
+    for kind, protocol in zip(KINDS, (AdaptiveScheme, Fitter, MCMCKernel), strict=False)
+}
+"""The methods that a part of each kind must have."""
 
 
 @attrs.frozen
@@ -145,12 +149,16 @@ def nest_options(method: str, flat: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _follows(candidate: object, kind: Kind) -> bool:
+    """As `isinstance` would say of the protocol, but much faster."""
+    return all(getattr(candidate, name, None) is not None for name in _PROTOCOLS[kind])
+
+
 def _conforming(kind: Kind, candidate: Any) -> Any:
-    protocol = _PROTOCOLS[kind]
     if isinstance(candidate, type):
         raise InputError(f"Give an instance of {candidate.__name__} as the {kind}, not the class.")
-    if not isinstance(candidate, protocol):
-        needed = listing(name for name in vars(protocol) if not name.startswith("_"))
+    if not _follows(candidate, kind):
+        needed = listing(_PROTOCOLS[kind])
         raise InputError(
             f"A {kind} must be a registered name, or an object with the methods {needed}; "
             f"{candidate!r:.80} is neither."
@@ -160,7 +168,8 @@ def _conforming(kind: Kind, candidate: Any) -> Any:
 
 def specification(part: Any) -> dict[str, Any]:
     """A scheme's, fitter's or kernel's name and options as JSON; the inverse of `resolve`."""
-    names = (entry.name for entry in registry().entries if entry.factory is type(part))
+    offers = (offer for plugin in registry().plugins for offer in plugin.offers.values())
+    names = (name for offer in offers for name in offer if offer[name] is type(part))
     options: dict[str, Any] = getattr(part, "__dict__", {})
     if attrs.has(type(part)):
         options = {f.alias: getattr(part, f.name) for f in attrs.fields(type(part)) if f.init}
@@ -181,7 +190,7 @@ def _plain(value: object) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple(_PROTOCOLS.values())):
+    if any(_follows(value, kind) for kind in _PROTOCOLS):
         return specification(value)
     return getattr(value, "__qualname__", type(value).__qualname__)
 

@@ -18,6 +18,8 @@ from relcore._problem import Problem
 from relcore._weighted import WeightedSample
 from relcore.protocols import Distribution
 
+_BATCH_NUMBERS = 2**19
+
 
 class BudgetExhausted(BaseException):
     """Unwinds a step that asked for more than is left.
@@ -70,7 +72,7 @@ class StandardLimitState:
     ) -> Points:
         """The gradient of what `probe` evaluates, shape (n, d); not finite where that is not.
 
-        Without a supplied gradient this takes forward differences in one batch, which count as
+        Without a supplied gradient this takes forward differences in large batches, which count as
         evaluations. Passing the `values` at the points saves one evaluation each.
         """
         points = self._checked(points)
@@ -87,16 +89,18 @@ class StandardLimitState:
 
     def _differences(self, points: Points, values: Values | None, stand_in: bool) -> Points:
         count, dimension = points.shape
-        shifted = (points[:, None, :] + self._problem._step * np.eye(dimension)).reshape(
-            -1, dimension
-        )
-        if values is None:
-            both = self.probe(np.concatenate([points, shifted]), stand_in=stand_in)
-            values, moved = both[:count], both[count:]
-        else:
-            moved = self.probe(shifted, stand_in=stand_in)
+        # Each point is followed by its shifts, unless its value is known.
+        axes = np.arange(-(values is None), dimension)
+        moved, most = np.empty(count * len(axes)), max(_BATCH_NUMBERS // dimension, 1)
+        for start in range(0, len(moved), most):
+            rows, columns = np.divmod(np.arange(start, min(start + most, len(moved))), len(axes))
+            batch, columns = points[rows], axes[columns]
+            batch[np.arange(len(batch)), columns] += self._problem._step * (columns >= 0)
+            moved[start : start + most] = self.probe(batch, stand_in=stand_in)
+        table = moved.reshape(count, len(axes))
+        base = table[:, 0] if values is None else values
         with np.errstate(invalid="ignore"):
-            return (moved.reshape(count, dimension) - values[:, None]) / self._problem._step
+            return (table[:, -dimension:] - base[:, None]) / self._problem._step
 
     def _values(self, points: Points, model: UserFunction, *, tolerant: bool) -> Values:
         points = self._checked(points)
@@ -106,7 +110,7 @@ class StandardLimitState:
         policy = self._problem.on_invalid
         fatal = policy == "raise" and not tolerant
         outcome = self._evaluate(model, points, physical, fatal=fatal)
-        if outcome.statuses.any():
+        if not outcome.valid:
             invalid = outcome.invalid_rows
             fault = self._fault(physical, outcome, int(invalid[0]))
             if fatal:
@@ -121,8 +125,8 @@ class StandardLimitState:
             if policy == "fail":
                 self._invalid_points.update(_keys(points[invalid]))
         if model is self._problem._model:
-            self._zeros += int(np.count_nonzero(outcome.values == 0))
-            self._saw_failure = self._saw_failure or bool((outcome.values <= 0).any())
+            self._zeros += len(points) - int(np.count_nonzero(outcome.values))
+            self._saw_failure = self._saw_failure or bool(np.count_nonzero(outcome.values <= 0))
             if physical.shape[1] == 2:
                 self._trace.add(physical, outcome.values)
         return outcome.values
@@ -144,7 +148,7 @@ class StandardLimitState:
                 f"(n, {dimension})."
             )
         # An invalid point must not pass for an invalid model run, which a policy would count.
-        if not np.isfinite(points).all():
+        if np.count_nonzero(np.isfinite(points)) < points.size:
             raise PluginError("The method asked for a point that is NaN or infinite.")
         return points
 

@@ -16,6 +16,7 @@ from relcore.sampling import Mixture, VonMisesFisher
 from relcore_ce._em import fit_mixture, nearest, scattered, weighty
 
 _MOST_COMPONENTS = 8
+_MOST_POINTS = 3000
 _PATIENCE = 2
 
 
@@ -23,6 +24,14 @@ def _polar(points: Points) -> tuple[Values, Values]:
     """The squared radii, and the radii."""
     squares = np.maximum(np.einsum("ij,ij->i", points, points), 1e-200)
     return squares, np.sqrt(squares)
+
+
+def _leading_axes(scaled: Points, count: int, rng: np.random.Generator) -> Points:
+    """Roughly the rows' main axes, largest first, at a cost linear in the dimension."""
+    axes = rng.standard_normal((scaled.shape[1], count + 2))
+    for _ in range(12):
+        axes = np.linalg.qr(scaled.T @ (scaled @ axes)).Q
+    return axes
 
 
 @attrs.frozen(eq=False)
@@ -78,9 +87,15 @@ class VmfnMixtureFitter:
 
     def fit(self, sample: WeightedSample, rng: np.random.Generator) -> Distribution:
         sample = weighty(sample)
+        dimension = sample.points.shape[1]
+        if sample.effective_size > (
+            most := max(_MOST_POINTS, 20 * dimension)
+        ):  # More would only slow the fit.
+            rows, counts = np.unique(sample.resample(most, rng), return_counts=True)
+            sample = WeightedSample(sample.points[rows], np.log(counts))
         directions = sample.points / _polar(sample.points)[1][:, None]
         scaled = directions * np.sqrt(sample.weights)[:, None]
-        axes = np.linalg.eigh(scaled.T @ scaled).eigenvectors[:, ::-1]
+        axes = _leading_axes(scaled, max(self.components or 0, _MOST_COMPONENTS), rng)
 
         def attempt(count: int) -> tuple[Mixture, float]:
             # In many dimensions all directions are about equally far apart, except along the
@@ -94,7 +109,7 @@ class VmfnMixtureFitter:
         if self.components is not None:
             return attempt(self.components)[0]
         size = sample.effective_size
-        penalty = (sample.points.shape[1] + 3) * math.log(size + 1) / (2 * size)
+        penalty = (dimension + 3) * math.log(size + 1) / (2 * size)
         scored: list[tuple[float, Mixture]] = []
         best = 0
         while len(scored) <= min(best + _PATIENCE, _MOST_COMPONENTS - 1):

@@ -105,7 +105,7 @@ class Evaluator:
                 self._journal.record(function, standard[rows], part)
             outcome.put(rows, part)
             pace.update(len(rows), seconds)
-            stopped = stopped or (fatal and bool(part.statuses.any()))
+            stopped = stopped or (fatal and not part.valid)
             self._count(function, len(rows))
 
         def chunks(rest: Indices) -> Iterator[Task[Indices]]:

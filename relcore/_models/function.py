@@ -65,39 +65,40 @@ class UserFunction:
 
     def evaluate(self, points: Points, *, stop_at_invalid: bool, singly: bool = False) -> Outcome:
         """Call the function at each row. A mistake in its form raises; a crash is returned."""
+        batches = self._batches(len(points), together=self.vectorized and not singly)
+        if len(batches) == 1:
+            return self._attempt(points)
         outcome = Outcome.empty(len(points), self.row_shape)
-        together = self.vectorized and not singly
-        for rows in (
-            self._batches(len(points))
-            if together
-            else (slice(i, i + 1) for i in range(len(points)))
-        ):
-            self._fill(outcome, points[rows], rows)
-            if stop_at_invalid and outcome.statuses[rows].any():
+        for rows in batches:
+            part = self._attempt(points[rows.start : rows.stop])
+            outcome.put(np.arange(rows.start, rows.stop), part)
+            if stop_at_invalid and not part.valid:
                 break
         return outcome
 
-    def _batches(self, count: int) -> list[slice]:
+    def _batches(self, count: int, *, together: bool) -> list[range]:
+        if not together:
+            return [range(row, row + 1) for row in range(count)]
         # On a square array, code that mixes up rows and columns would return the right shape.
         if count == self._width > 1 and (self._keywords is None or self.row_shape):
-            return [slice(0, count - 1), slice(count - 1, count)]
-        return [slice(0, count)]
+            return [range(count - 1), range(count - 1, count)]
+        return [range(count)]
 
-    def _fill(self, outcome: Outcome, batch: Points, rows: slice) -> None:
+    def _attempt(self, batch: Points) -> Outcome:
         try:
             returned = self._call(batch)
         except InputError:
             raise
         except (Exception, SystemExit) as crash:
             self._check_crash(crash, len(batch))
-            outcome.statuses[rows] = Status.BATCH_CRASHED if len(batch) > 1 else Status.CRASHED
-            outcome.messages |= dict.fromkeys(range(rows.start, rows.stop), describe(crash))
-            outcome.cause = outcome.cause or crash
-        else:
-            outcome.values[rows] = values = self._shaped(self._numbers(returned), len(batch))
-            outcome.statuses[rows] = (
-                np.isnan(values).any(axis=1) if self.row_shape else np.isnan(values)
-            )
+            outcome = Outcome.empty(len(batch), self.row_shape)
+            outcome.statuses[:] = Status.BATCH_CRASHED if len(batch) > 1 else Status.CRASHED
+            outcome.messages = dict.fromkeys(range(len(batch)), describe(crash))
+            outcome.cause = crash
+            return outcome
+        values = self._shaped(self._numbers(returned), len(batch)).astype(float)
+        unknown = np.isnan(values).any(axis=1) if self.row_shape else np.isnan(values)
+        return Outcome(values, unknown.view(np.uint8))
 
     def _call(self, batch: Points) -> Any:
         """Every argument is a copy, so the function may write into it."""

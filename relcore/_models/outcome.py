@@ -45,6 +45,10 @@ class Outcome:
     def empty(cls, count: int, row_shape: tuple[int, ...]) -> Outcome:
         return cls(np.full((count, *row_shape), np.nan), np.full(count, Status.NOT_RUN, np.uint8))
 
+    @property
+    def valid(self) -> bool:
+        return not np.count_nonzero(self.statuses)
+
     def rows_with(self, *statuses: Status) -> Indices:
         return np.flatnonzero(np.isin(self.statuses, statuses))
 

@@ -73,19 +73,21 @@ def metropolis(
     likelihoods = log_likelihood(values).copy()
     states = Population(np.empty((n, run.dimension)), np.empty(n), np.resize(seeds.parents, n))
     accepted = proposed = 0
-    for start in range(-burn_in * len(seeds), n, len(seeds)):
-        count = min(len(seeds), n - start)
-        candidates, log_ratios = kernel.propose(points[:count], run.rng)
+    chains = len(seeds)
+    for start in range(-burn_in * chains, n, chains):
+        if n - start < chains:
+            points, values, likelihoods = (x[: n - start] for x in (points, values, likelihoods))
+        candidates, log_ratios = kernel.propose(points, run.rng)
         new_values = run.limit_state(candidates)
         new_likelihoods = log_likelihood(new_values)
-        log_odds = log_ratios + new_likelihoods - likelihoods[:count]
-        moved = np.flatnonzero(log_odds > -run.rng.standard_exponential(count))
-        points[moved], values[moved] = candidates[moved], new_values[moved]
-        likelihoods[moved] = new_likelihoods[moved]
+        log_odds = log_ratios + new_likelihoods - likelihoods
+        moved = (log_odds > -run.rng.standard_exponential(len(values))).nonzero()[0]
+        points[moved] = candidates.take(moved, axis=0)
+        values[moved], likelihoods[moved] = new_values[moved], new_likelihoods[moved]
         if start >= 0:
-            states.points[start : start + count] = points[:count]
-            states.values[start : start + count] = values[:count]
-        if count == len(seeds):
-            kernel = kernel.adapt(len(moved) / count)
-        accepted, proposed = accepted + len(moved), proposed + count
+            states.points[start : start + chains] = points
+            states.values[start : start + chains] = values
+        if len(values) == chains:
+            kernel = kernel.adapt(len(moved) / chains)
+        accepted, proposed = accepted + len(moved), proposed + len(values)
     return states, kernel, accepted / max(proposed, 1)

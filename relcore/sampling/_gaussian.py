@@ -11,6 +11,8 @@ from relcore._arrays import Array, Points, Values
 from relcore._weighted import WeightedSample
 
 _LEAST_VARIANCE = 1e-8
+_MOST_IN_FULL = 250
+_MOST_WIDE = 16
 
 
 @attrs.frozen
@@ -57,10 +59,17 @@ class Gaussian:
         """A fit that is nowhere narrower than the inputs, so that its weights have a light tail.
 
         It is wider only where the sample's spread exceeds what chance would give (the
-        Marchenko–Pastur edge), and so stays useful in high dimension.
+        Marchenko–Pastur edge), and so stays useful in high dimension. Beyond 250 dimensions it
+        looks at the 16 widest axes alone, so that its cost stays linear.
         """
-        fitted = cls.fit(sample)
-        wide = fitted._stretches > 1 + math.sqrt(len(fitted.mean) / sample.effective_size)
+        dimension = sample.points.shape[1]
+        if min(dimension, len(sample)) <= _MOST_IN_FULL:
+            fitted = cls.fit(sample)
+        else:
+            fitted = cls(sample.weights @ sample.points)
+            scaled = (sample.points - fitted.mean) * np.sqrt(sample.weights)[:, None]
+            fitted._stretches, fitted._axes = _widest(scaled)
+        wide = fitted._stretches > 1 + math.sqrt(dimension / sample.effective_size)
         fitted._stretches, fitted._axes = fitted._stretches[wide], fitted._axes[:, wide]
         return fitted
 
@@ -87,3 +96,12 @@ class Gaussian:
         if len(self._stretches):
             points = points + points @ self._axes @ (self._axes * (self._stretches**power - 1)).T
         return points if self._scale == 1 else points * self._scale**power
+
+
+def _widest(scaled: Points) -> tuple[Values, Array]:
+    """The largest deviations and their axes, by subspace iteration from the longest rows."""
+    axes = scaled[np.argsort(-np.einsum("ij,ij->i", scaled, scaled))[:_MOST_WIDE]].T
+    for _ in range(8):
+        axes = np.linalg.qr(scaled.T @ (scaled @ axes)).Q
+    _, deviations, turn = np.linalg.svd(scaled @ axes, full_matrices=False)
+    return deviations, axes @ turn.T

@@ -25,13 +25,12 @@ class _Families:
     prior_variance: float
     """The variance from the levels before."""
 
-    def add(self, deviations: Values) -> _Families:
-        by_family = np.bincount(self.labels, deviations, len(self.errors))
-        return attrs.evolve(self, errors=self.errors + by_family)
+    squares: float = 0.0
 
-    @property
-    def squares(self) -> float:
-        return float(self.errors @ self.errors)
+    def descend(self, parents: Indices, deviations: Values) -> _Families:
+        labels = self.labels[parents]
+        errors = self.errors + np.bincount(labels, deviations, len(self.errors))
+        return _Families(labels, errors, self.prior_variance, float(errors @ errors))
 
 
 def _effective_count(labels: Indices) -> float:
@@ -60,15 +59,13 @@ class Genealogy:
 
         `parents` gives each point's row in the previous level; on the first, its own row.
         """
-        newest = _Families(parents, np.zeros(parents.max() + 1), self._variance)
-        before = [
-            *(attrs.evolve(old, labels=old.labels[parents]) for old in self._generations),
-            newest,
-        ]
-        deviations = sample.weights - 1 / len(sample)
-        after = [old.add(deviations) for old in before]
+        rows = parents.max() + 1
+        before = [*self._generations, _Families(np.arange(rows), np.zeros(rows), self._variance)]
+        log_total = sample.log_total
+        deviations = np.exp(sample.log_weights - log_total) - 1 / len(sample)
+        after = [old.descend(parents, deviations) for old in before]
 
-        counts = [_effective_count(generation.labels) for generation in before]
+        counts = [_effective_count(generation.labels) for generation in after]
         oldest = next((i for i, count in enumerate(counts) if count >= _LEAST_FAMILIES), -1)
         increment = max(after[oldest].squares - before[oldest].squares, after[-1].squares)
         # The deviations sum to zero, which hides one family's worth of variance.
@@ -77,7 +74,7 @@ class Genealogy:
         # A family that takes over the population shows only in the generation that it came from.
         variance = max(self._variance + increment, *(g.prior_variance + g.squares for g in after))
         return Genealogy(
-            self.log_probability + sample.log_total - math.log(len(sample)),
+            self.log_probability + log_total - math.log(len(sample)),
             variance,
             self._uncertainty + (variance - self._variance) / math.sqrt(max(count - 1, 1)),
             tuple(g for g, alive in zip(after, counts, strict=True) if alive > 1.01),
@@ -93,7 +90,8 @@ class Genealogy:
             for g in final._generations
             if _effective_count(g.labels[failed]) >= _LEAST_FAMILIES
         )
-        failures = attrs.evolve(sample, families=next(lines, parents))[failed]
+        failures = WeightedSample(sample.points, sample.log_weights, families=next(lines, parents))
+        failures = failures[failed]
         return Estimate(
             math.exp(final.log_probability),
             math.sqrt(math.expm1(min(final._variance, 100.0))),
