@@ -15,7 +15,7 @@ from relcore import _registry
 from relcore._display import progress_bar
 from relcore._driver import drive
 from relcore._errors import InputError
-from relcore._estimate import Capabilities, Estimate
+from relcore._estimate import Estimate, capabilities_of
 from relcore._explain.explanation import Explainer
 from relcore._history import History
 from relcore._models.evaluator import Evaluator
@@ -70,12 +70,12 @@ def estimate(
     scheme = _registry.resolve("method", method)
     specification = _registry.specification(scheme)
     target_cov, max_evaluations = checked_limits(target_cov, max_evaluations)
-    if target_cov is not None and not Capabilities.of(scheme).sampling:
+    if target_cov is not None and not capabilities_of(scheme).sampling:
         raise InputError(
             f"The method {specification['name']!r} has no sampling error, so it cannot aim at a "
             "target_cov. Leave the target out, or use a sampling method."
         )
-    target_cov = target_cov or Capabilities.of(scheme).default_target_cov
+    target_cov = target_cov or capabilities_of(scheme).default_target_cov
     budget = max_evaluations or (TARGET_BUDGET if target_cov else math.inf)
     seed = to_seed(rng)
 

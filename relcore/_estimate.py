@@ -135,9 +135,9 @@ class Capabilities:
     default_target_cov: float | None = None
     """The target when the user gives none."""
 
-    @classmethod
-    def of(cls, scheme: object) -> Capabilities:
-        declared = getattr(scheme, "capabilities", cls())
-        if not isinstance(declared, cls):
-            raise PluginError(f"capabilities must be a relcore.Capabilities, not {declared!r:.80}.")
-        return declared
+
+def capabilities_of(scheme: object) -> Capabilities:
+    declared = getattr(scheme, "capabilities", Capabilities())
+    if not isinstance(declared, Capabilities):
+        raise PluginError(f"capabilities must be a relcore.Capabilities, not {declared!r:.80}.")
+    return declared

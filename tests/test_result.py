@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,11 +25,37 @@ def test_round_trip_through_strict_json(problem, method):
     assert str(restored) == str(result)
 
 
-def test_format_version_1_still_opens(request):
-    stored = json.loads((request.path.parent / "stored" / "result-1.json").read_text())
-    result = rc.Result.from_dict(stored)
-    assert result.interval() == pytest.approx(stored["interval"])
-    assert result.failure_sample.points.tolist() == stored["failure_sample"]["points"]
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_version_opens_whole(request, version):
+    path = request.path.parent / "stored" / f"result-{version}.json"
+    stored, result = json.loads(path.read_text()), rc.load_result(path)
+    again = result.to_dict()
+    assert again["interval"] == pytest.approx(stored.pop("interval"))
+    assert again["beta"] == pytest.approx(stored.pop("beta"))
+    assert result.versions["relcore"] == stored.pop("relcore_version", "0.1.0")
+    assert {key: again[key] for key in stored} == stored | {"format_version": 2}
+    assert str(result.seed) in result.to_html()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_loads_what_a_shell_redirected(tmp_path, encoding):
+    result = rc.estimate(CASES["units"][0], "subset", rng=0)
+    (tmp_path / "result.json").write_text(json.dumps(result.to_dict()) + "\r\n", encoding)
+    assert rc.load_result(tmp_path / "result.json").sensitivity == result.sensitivity
+
+
+@given(st.data())
+def test_a_cut_or_garbled_file_gives_an_error_that_names_it(tmp_path_factory, data):
+    whole = (Path(__file__).parent / "stored" / "result-2.json").read_bytes()
+    path = tmp_path_factory.getbasetemp() / "cut.json"
+    path.write_bytes(whole[: data.draw(st.integers(0, len(whole) - 9))] + data.draw(st.binary()))
+    with pytest.raises(rc.InputError, match=r"cut\.json"):
+        rc.load_result(path)
+
+
+def test_a_failed_save_says_why(tmp_path):
+    with pytest.raises(rc.InputError, match="Cannot write"):
+        rc.estimate(CASES["units"][0], "form", rng=0).save(tmp_path / "absent" / "result.json")
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ class Gaussian:
     def covariance(self) -> Array:
         return self._times(np.eye(len(self.mean)), 2)
 
-    def whiten(self, offsets: Points) -> Points:
+    def _whiten(self, offsets: Points) -> Points:
         """Map offsets from the mean to standard normal ones."""
         return self._times(offsets, -1)
 
@@ -86,7 +86,7 @@ class Gaussian:
 
     def logpdf(self, points: Points) -> Values:
         log_volume = float(np.log(self._stretches).sum()) + len(self.mean) * math.log(self._scale)
-        return StandardNormal(len(self.mean)).logpdf(self.whiten(points - self.mean)) - log_volume
+        return StandardNormal(len(self.mean)).logpdf(self._whiten(points - self.mean)) - log_volume
 
     def _times(self, points: Points, power: int) -> Points:
         """Multiply by a power of the covariance's symmetric root.

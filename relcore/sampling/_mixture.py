@@ -71,8 +71,8 @@ class KernelMixture:
 
     def logpdf(self, points: Points) -> Values:
         origin = self._centres.points[0]
-        centres = self._kernel.whiten(self._centres.points - origin)
-        whitened = self._kernel.whiten(points - origin)
+        centres = self._kernel._whiten(self._centres.points - origin)
+        whitened = self._kernel._whiten(points - origin)
         # −|x − c|²/2 is x·c − |c|²/2 − |x|²/2, of which the first term is one matrix product.
         offsets = np.log(self._centres.weights) - 0.5 * np.square(centres).sum(axis=1)
         logs = self._kernel.logpdf(points - origin + self._kernel.mean)

@@ -47,7 +47,7 @@ class DistributionChecks:
             points = source.sample(_DRAWS, rng)
             log_ratios = density.logpdf(points) - reference.logpdf(points)
             sides.append(
-                (reference.whiten(points - reference.mean), special.expit(sign * log_ratios))
+                (reference._whiten(points - reference.mean), special.expit(sign * log_ratios))
             )
         return sides
 

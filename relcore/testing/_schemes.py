@@ -13,7 +13,7 @@ from scipy import stats
 from relcore._api import estimate
 from relcore._arrays import Points, Values
 from relcore._errors import describe
-from relcore._estimate import Capabilities
+from relcore._estimate import capabilities_of
 from relcore._problem import Problem
 from relcore._result import Result
 from relcore.protocols import AdaptiveScheme
@@ -47,7 +47,7 @@ class SchemeChecks:
     def __init__(self, scheme: AdaptiveScheme[Any], seed: int) -> None:
         self._scheme = scheme
         self._seed = seed
-        self._claims = Capabilities.of(scheme)
+        self._claims = capabilities_of(scheme)
         self._known = self._within_claims(_problems.smooth_cases())
         self._runs = functools.cache(self._repeat)
 

@@ -83,3 +83,22 @@ def test_list(cli):
     assert providers.items() >= {"subset": "relcore_classic", "ce": "relcore_ce"}.items()
     assert listed["failed"] == []
     assert "conditional" in cli("list").stdout
+
+
+def test_report(cli, examples, tmp_path):
+    path = tmp_path / "report.html"
+    done = cli("run", examples / "shaft.toml", "--max-evaluations", 700, "--report", path, "--json")
+    assert (done.exit_code, json.loads(done.stdout)["status"]) == (3, "budget-exhausted")
+    for part in ("Speed-reducer shaft", "strength - 32 / (pi", "The budget ran out"):
+        assert part in path.read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["absent/report.html", ".", "problem.toml", "run.journal"])
+def test_a_report_that_cannot_be_written_is_refused_before_the_run(cli, problem_file, name):
+    path = problem_file('limit_state = "2 - x"')
+    before = path.read_text()
+    done = cli(
+        "run", path, "--journal", path.parent / "run.journal", "--report", path.parent / name
+    )
+    assert (done.exit_code, done.stdout, path.read_text()) == (2, "", before)
+    assert list(path.parent.iterdir()) == [path]

@@ -47,6 +47,7 @@ def test_study_writes_its_tables_and_plots(cli, write, tmp_path):
     written = {path.name for path in (tmp_path / "a" / "b").iterdir()}
     assert written == {
         "runs.sqlite",
+        "report.html",
         "table.csv",
         "table.md",
         "table.tex",

@@ -35,7 +35,8 @@ def load(tmp_path):
 
 
 def answer(problem):
-    return rc.estimate(problem, rc.method("subset", samples=100), rng=0).to_dict()
+    stored = rc.estimate(problem, rc.method("subset", samples=100), rng=0).to_dict()
+    return stored | {"problem": stored["problem"]["inputs"]}
 
 
 @pytest.mark.parametrize(("name", "reference"), [("shaft", 7.73e-4), ("correlated", 1.2159e-4)])

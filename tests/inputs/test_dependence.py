@@ -13,7 +13,7 @@ THREE = {"a": WIDE, "b": WIDE, "c": WIDE, "k": 2.0}
 
 
 def normal_correlation(marginals, pearson):
-    return build_inputs(marginals, {(0, 1): pearson}).law._normals.factor[1, 0]
+    return build_inputs(marginals, {(0, 1): pearson}).law.inner.factor[1, 0]
 
 
 @given(st.floats(0.05, 1.5), st.floats(0.05, 1.5), st.floats(-0.95, 0.95))

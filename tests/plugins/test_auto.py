@@ -32,8 +32,11 @@ def test_right_on_every_hard_case(case):
     ("name", "route", "regions", "most"),
     [
         ("four-branch", "surrogate", 4, 1500),
-        ("four-planes", "design points", 4, 5000),
-        ("duffing", "design points", 2, 5000),
+        ("four-planes", "subspace", 4, 3000),
+        ("duffing", "subspace", 2, 5000),
+        ("rp63", "subspace", 1, 3000),
+        ("rp54", "subspace", 1, 4500),
+        ("damped-oscillator", "surrogate", 1, 5000),
         ("portfolio", "ice", 0, 6000),
     ],
 )
@@ -52,7 +55,7 @@ def test_a_gradient_saves_evaluations():
         rc.estimate(rc.benchmark("four-planes", gradient=g), rng=0) for g in (True, False)
     )
     assert with_it.gradient_evaluations > 0
-    assert with_it.evaluations < without.evaluations - 1000
+    assert with_it.evaluations < without.evaluations - 200
 
 
 def test_a_model_that_is_invalid_only_far_out_does_not_stop_the_exploration():
@@ -70,7 +73,7 @@ def test_the_generators_answers_are_right(seed):
     )
 
 
-@pytest.mark.parametrize("name", ["concave", "four-branch", "rp110"])
+@pytest.mark.parametrize("name", ["concave", "four-branch", "rp110", "rp25"])
 def test_surrogate_is_needs_few_evaluations(name):
     problem = rc.benchmark(name)
     result = rc.estimate(problem, "surrogate-is", rng=0)
@@ -114,19 +117,27 @@ def test_the_process_interpolates_and_its_likelihood_has_the_right_gradient():
     process = GaussianProcess(Archive(points, values))
     np.testing.assert_allclose(process.predict(points)[0], process.taming(values), atol=1e-3)
     at = np.array([0.5, 1.0, 1.5])
+    axes = stats.special_ortho_group.rvs(3, random_state=0)
     numeric = [
-        (process._misfit(at + s)[0] - process._misfit(at - s)[0]) / 2e-5 for s in 1e-5 * np.eye(3)
+        (process._misfit(at + s, axes)[0] - process._misfit(at - s, axes)[0]) / 2e-5
+        for s in 1e-5 * np.eye(3)
     ]
-    np.testing.assert_allclose(process._misfit(at)[1], numeric, rtol=1e-4)
+    np.testing.assert_allclose(process._misfit(at, axes)[1], numeric, rtol=1e-4)
 
 
 def test_falls_back_to_subset_simulation_whatever_the_unit_of_g():
-    def model(x):  # Steps give no slope, and no one direction leads to failure.
-        return 1e6 * np.ceil(3 * (4.9 - np.linalg.norm(x[:, :4], axis=1)))
+    def model(x):  # Steps give no slope, and no few directions lead to failure.
+        return 1e6 * np.ceil(3 * (6.6 - np.linalg.norm(x[:, :14], axis=1)))
 
     result = rc.estimate(rc.Problem(model, 150), rng=0, target_cov=0.15)
     assert (result.route, result.status) == ("subset", "converged")
-    assert holds(result, stats.chi(4).sf(4.9))
+    assert holds(result, stats.chi(14).sf(6.6))
+
+
+def test_keeps_each_of_many_equal_regions():
+    result = rc.estimate(rc.Problem(lambda x: 4.2 - x.max(axis=1), 8), rng=0)
+    assert holds(result, 8 * stats.norm.sf(4.2))
+    assert set(result.failure_sample.points.argmax(axis=1)) == set(range(8))
 
 
 def test_a_small_budget_still_gives_an_estimate():
