@@ -21,6 +21,7 @@ _USEFUL_DIMENSION = 15
 _SCALES = [1.5, 2.4, 3.2]
 _CANDIDATES = 6000
 _DOUBT_TO_STOP = 0.15
+_HOPELESS_DOUBT = 5.0
 _MOST_ROUNDS = 40
 _MOST_POINTS = 600
 _FRINGE = 6
@@ -91,6 +92,8 @@ class SurrogateSampling:
         doubt = float(pool.weights @ pool.doubts) / max(pool.probability, 1e-300)
         settled = doubt < _DOUBT_TO_STOP and archive.failures > 0
         progress = Progress(figures={"doubt": min(doubt, 1e6)})
+        if spent and doubt > _HOPELESS_DOUBT:
+            return attrs.evolve(state, route=Explore(archive)), progress
         if spent or (settled and state.audited):
             return attrs.evolve(state, plan=plan, correction=Correction()), progress
         if settled:

@@ -1,6 +1,6 @@
 """`auto` and `surrogate-is` with no gradient, on the catalogue and on generated problems.
 
-The methods were developed on the generator's seeds 0 to 39, and these are others. An argument names
+The methods were developed on the generator's seeds 0 to 139, and these are others. An argument names
 a folder in which to keep the runs.
 """
 
@@ -15,13 +15,13 @@ from relcore._registry import registry
 
 NAMES = [entry.name for entry in registry().of_kind("problem")]
 CATALOGUE = [rc.benchmark(name, gradient=False) for name in NAMES]
+RIVALLED = ("rp54", "rp63", "portfolio")
 STUDIES = {
     "auto": (CATALOGUE, "auto", 100),
-    "ice": (["rp54", "rp63", "portfolio"], "ice", 100),
-    "auto-generated": ([generate(seed) for seed in range(1000, 1050)], "auto", 10),
-    "surrogate-plane": ([p for p in CATALOGUE if p.dimension == 2], "surrogate-is", 100),
-    "surrogate-other": ([p for p in CATALOGUE if 2 < p.dimension <= 10], "surrogate-is", 30),
-    "surrogate-generated": ([generate(seed, 10) for seed in range(1000, 1030)], "surrogate-is", 3),
+    "ice": ([p for p in CATALOGUE if p.name.split()[0] in RIVALLED], "ice", 100),
+    "auto-generated": ([generate(seed) for seed in range(2000, 2100)], "auto", 5),
+    "surrogate-is": ([p for p in CATALOGUE if p.dimension <= 10], "surrogate-is", 100),
+    "surrogate-generated": ([generate(seed, 10) for seed in range(2000, 2050)], "surrogate-is", 3),
 }
 
 if __name__ == "__main__":
@@ -29,7 +29,7 @@ if __name__ == "__main__":
         store = Path(sys.argv[1], f"{title}.sqlite") if sys.argv[1:] else None
         limits = {"target_cov": 0.05, "max_evaluations": 300_000}
         study = rc.compare(
-            problems, method, repeats=repeats, rng=2, workers=2, store=store, **limits
+            problems, method, repeats=repeats, rng=2026, workers=2, store=store, **limits
         )
         print(title, study, sep="\n")
         for name in ("coverage", "flagged", "silently_wrong"):
