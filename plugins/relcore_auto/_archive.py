@@ -73,6 +73,10 @@ class Archive:
         points = np.resize(scales, n)[:, None] * run.rng.standard_normal((n, self.dimension))
         return self.probed(points, run)
 
+    def around(self, centres: Points, each: int, run: Run) -> Archive:
+        points = centres.repeat(each, axis=0)
+        return self.probed(points + run.rng.standard_normal(points.shape), run)
+
     def probed(self, points: Points, run: Run) -> Archive:
         return self.plus(*self._evaluate(points[: run.affordable(len(points) or 1)], run))
 

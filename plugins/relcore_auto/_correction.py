@@ -46,6 +46,11 @@ class Pool:
     def probability(self) -> float:
         return float(self.failing.sum())
 
+    def failures(self, means: Values) -> WeightedSample:
+        """By these values of a surrogate at the points."""
+        fails = (means <= 0) & (self.weights > 0)
+        return WeightedSample(self.points[fails], np.log(self.weights[fails]))
+
     @functools.cached_property
     def nearness(self) -> Values:
         """One in the failure domain. Outside, its mass over all the mass that has lower values."""
@@ -110,13 +115,11 @@ class Correction:
         """`plan` has a surrogate that has learnt from the blocks, as a second opinion."""
         if self.total <= 0 or self.pool is None:
             return None
-        fails = (plan.surrogate.predict(self.pool.points)[0] <= 0) & (self.pool.weights > 0)
-        if not fails.any():
+        if not (failures := self.pool.failures(plan.surrogate.predict(self.pool.points)[0])):
             return None
-        dissent = self.count * float(self.pool.weights @ fails) - self.total
+        dissent = self.count * math.exp(failures.log_total) - self.total
         # Half a disagreement is added to those seen (Jeffreys), so that none still leaves a doubt.
         variance = max(self.variance, dissent**2) + 0.5 * self.unseen**2
-        failures = WeightedSample(self.pool.points[fails], np.log(self.pool.weights[fails]))
         return Estimate(
             self.total / self.count,
             math.sqrt(variance) / self.total,

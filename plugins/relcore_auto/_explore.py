@@ -38,25 +38,25 @@ def _surveyed(archive: Archive, design_points: Points, run: Run) -> Archive:
         return archive
     archive, ends = archive.drawn_in(20 + archive.dimension, 4 + archive.dimension, run)
     # Failures alone are too sparse to show a surrogate the likeliest part of their region.
-    centres = _with_tangents(design_points, ends, archive, run).repeat(_PER_DESIGN_POINT, axis=0)
-    return archive.probed(centres + run.rng.standard_normal(centres.shape), run)
+    centres = np.vstack([design_points, tangents(ends, design_points, archive, run)])
+    return archive.around(centres, _PER_DESIGN_POINT, run)
 
 
-def _with_tangents(design_points: Points, failures: Points, archive: Archive, run: Run) -> Points:
-    """Add the tangent plane's closest point, for each failure that lies behind no known plane."""
-    failures = failures[np.argsort(np.square(failures).sum(axis=1))]
-    misses = 0
-    for failure in failures:
-        if (design_points @ failure > 0.85 * np.square(design_points).sum(axis=1)).any():
+def tangents(failures: Points, known: Points, archive: Archive, run: Run) -> Points:
+    """The tangent plane's closest point, for each failure that lies behind no known such point."""
+    found, misses = known[:0], 0
+    for failure in failures[np.argsort(np.square(failures).sum(axis=1))]:
+        planes = np.vstack([known, found])
+        if (planes @ failure > 0.85 * np.square(planes).sum(axis=1)).any():
             continue
-        if misses == _MOST_MISSES or len(design_points) >= 2 * archive.dimension:
+        if misses == _MOST_MISSES or len(found) == 2 * archive.dimension:
             break
         closest = _tangent(failure, archive, run)
         if closest is None:
             misses += 1
         else:
-            design_points = np.vstack([design_points, closest])
-    return design_points
+            found = np.vstack([found, closest])
+    return found
 
 
 def _tangent(failure: Values, archive: Archive, run: Run) -> Values | None:

@@ -13,6 +13,7 @@ from relcore.protocols import Points, Values
 from relcore_auto._archive import Archive, spread_out
 from relcore_auto._auto import Explore
 from relcore_auto._correction import Correction, Pool
+from relcore_auto._explore import tangents
 from relcore_auto._plan import GuidedPlan
 from relcore_auto._process import GaussianProcess
 from relcore_auto._route import Route
@@ -35,8 +36,8 @@ class _State:
     archive: Archive
     process: GaussianProcess | None = None
     rounds: int = 0
-    audited: bool = False
-    """Points in all directions have tested the process, after it first had little doubt."""
+    audits: int = 0
+    """Once it has little doubt, first a sphere tests it, and then the failures it passes over."""
 
     restarts: int = 0
     plan: GuidedPlan | None = None
@@ -94,15 +95,18 @@ class SurrogateSampling:
         progress = Progress(figures={"doubt": min(doubt, 1e6)})
         if spent and doubt > _HOPELESS_DOUBT:
             return attrs.evolve(state, route=Explore(archive)), progress
-        if spent or (settled and state.audited):
-            return attrs.evolve(state, plan=plan, correction=Correction()), progress
-        if settled:
+        if not (settled or spent):
+            points = _apart(pool.points, np.sqrt(pool.weights) * pool.doubts, batch, run.rng)
+            return attrs.evolve(state, archive=archive.probed(points, run)), progress
+        if state.audits == 0:
             around = _all_round(pool.probability, max(batch, 2 + 5 * run.dimension), run)
             points = np.vstack([around, _apart(pool.points, pool.fringe, _FRINGE, run.rng)])
-        else:
-            points = _apart(pool.points, np.sqrt(pool.weights) * pool.doubts, batch, run.rng)
-        audited = state.audited or settled
-        return attrs.evolve(state, archive=archive.probed(points, run), audited=audited), progress
+            return attrs.evolve(state, archive=archive.probed(points, run), audits=1), progress
+        if state.audits == 1 and len(leads := _leads(plan, pool, archive, run)):
+            return attrs.evolve(
+                state, archive=archive.around(leads, batch, run), audits=2
+            ), progress
+        return attrs.evolve(state, plan=plan, correction=Correction()), progress
 
     def _correct(self, state: _State, plan: GuidedPlan, run: Run) -> tuple[_State, Progress]:
         count = state.correction.count
@@ -130,6 +134,17 @@ def _apart(points: Points, scores: Values, n: int, rng: np.random.Generator) -> 
         rows.append(rng.choice(len(scores), p=scores / scores.sum()))
         scores = scores * -np.expm1(-np.square(points - points[rows[-1]]).sum(axis=1))
     return points[rows]
+
+
+def _leads(plan: GuidedPlan, pool: Pool, archive: Archive, run: Run) -> Points:
+    """Where to look into true failures that lie behind none of the process's likely ones.
+
+    From a few far failures it makes a small bump, where there may be a whole region.
+    """
+    failures = pool.failures(pool.means)
+    known = [point for point, share in plan.regions(failures) if share > 0.01] if failures else []
+    planes = np.reshape(known, (-1, run.dimension))
+    return tangents(archive.points[archive.values <= 0], planes, archive, run)
 
 
 def _all_round(probability: float, n: int, run: Run) -> Points:

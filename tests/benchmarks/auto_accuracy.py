@@ -1,7 +1,7 @@
 """`auto` and `surrogate-is` with no gradient, on the catalogue and on generated problems.
 
-The methods were developed on the generator's seeds 0 to 139, and these are others. An argument names
-a folder in which to keep the runs.
+The methods were developed on the generator's seeds 0 to 139, and these are others.
+An argument names a folder in which to keep the runs.
 """
 
 import sys

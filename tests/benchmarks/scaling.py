@@ -41,7 +41,7 @@ BY_INPUTS = [
 
 
 def cost(name, options, dimension):
-    problem = rc.Problem(lambda x: 3 - x[:, 0], dimension)
+    problem = rc.Problem(lambda x: 3.3 - x[:, 0], dimension)
     scheme, times = rc.method(name, **options), []
     for seed in range(4):
         start = time.perf_counter()

@@ -1,0 +1,24 @@
+"""The samplers on problems of different kinds, as `auto_accuracy.py` runs the default."""
+
+import relcore as rc
+
+ANYWHERE = ["subset", "sis", "ice", "elliptical-mis"]
+STUDIES = [
+    (["convex", "four-branch", "rp25", "rp110", "rp14"], [*ANYWHERE, "ce", "mede", "dm-pmc"]),
+    (["damped-oscillator"], [*ANYWHERE, "ce", "mede"]),
+    (["rp63", "four-planes", "portfolio"], ANYWHERE),
+]
+
+if __name__ == "__main__":
+    for names, methods in STUDIES:
+        problems = [rc.benchmark(name, gradient=False) for name in names]
+        study = rc.compare(
+            problems,
+            methods,
+            repeats=40,
+            rng=2026,
+            target_cov=0.05,
+            max_evaluations=200_000,
+            workers=2,
+        )
+        print(study, end="\n\n", flush=True)
