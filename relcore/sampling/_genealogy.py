@@ -49,7 +49,7 @@ class Genealogy:
     oldest generation that still has enough of them.
     """
 
-    log_probability: float = 0.0
+    _log_probability: float = 0.0
     _variance: float = 0.0
     _uncertainty: float = 0.0
     _generations: tuple[_Families, ...] = ()
@@ -74,7 +74,7 @@ class Genealogy:
         # A family that takes over the population shows only in the generation that it came from.
         variance = max(self._variance + increment, *(g.prior_variance + g.squares for g in after))
         return Genealogy(
-            self.log_probability + log_total - math.log(len(sample)),
+            self._log_probability + log_total - math.log(len(sample)),
             variance,
             self._uncertainty + (variance - self._variance) / math.sqrt(max(count - 1, 1)),
             tuple(g for g, alive in zip(after, counts, strict=True) if alive > 1.01),
@@ -93,7 +93,7 @@ class Genealogy:
         failures = WeightedSample(sample.points, sample.log_weights, families=next(lines, parents))
         failures = failures[failed]
         return Estimate(
-            math.exp(final.log_probability),
+            math.exp(final._log_probability),
             math.sqrt(math.expm1(min(final._variance, 100.0))),
             failures=failures,
             degrees_of_freedom=(final._variance / final._uncertainty) ** 2

@@ -20,8 +20,11 @@ import relcore as rc
 FIRST_SEED = 5000
 PROBLEMS = [("concave", {}), ("four-branch", {}), ("linear", {}), ("rp111", {})]
 WIDE = [("linear", {"dim": 100}), ("four-planes", {})]
-REPEATS, SECONDS, LEAST_REPEATS = 100, 25, 8
+REPEATS, SECONDS, LEAST_REPEATS = 100, 15, 6
 """A setting that is slow stops early, and the table says after how many runs."""
+
+LONGEST_RUN = 30
+"""Seconds after which a run counts as having no answer."""
 
 
 def ours(g, dimension, seed, *, method):
@@ -30,7 +33,8 @@ def ours(g, dimension, seed, *, method):
 
 
 def levels(kind, sizes, quantiles=(None,)):
-    run = partial(peer_methods.openturns_levels, kind=kind)
+    # With one block a level, the subset simulation of OpenTURNS is much less accurate.
+    run = partial(peer_methods.openturns_levels, kind=kind, block=100)
     return [partial(run, samples=n, quantile=q) for n in sizes for q in quantiles]
 
 
@@ -56,12 +60,15 @@ def measure(name, parameters, method):
 
     def g(x):
         sizes.append(len(x))
+        if time.perf_counter() - start > LONGEST_RUN:
+            raise TimeoutError
         return problem.limit_state(x)
 
     warnings.simplefilter("ignore")
-    while len(rows) < LEAST_REPEATS or (
-        len(rows) < REPEATS and sum(row[3] for row in rows) < SECONDS
-    ):
+    while len(rows) < REPEATS:
+        spent = sum(row[3] for row in rows)
+        if spent > (SECONDS if len(rows) >= LEAST_REPEATS else 2 * LONGEST_RUN):
+            break
         start = time.perf_counter()
         sizes.clear()
         try:
@@ -76,7 +83,7 @@ def measure(name, parameters, method):
 
 
 def summary(rows, scales):
-    """The evaluations for 5% error, or infinity if a bias or errors stand in the way; and a line."""
+    """The evaluations for 5% error, infinite if a bias or errors stand in the way, and a line."""
     answered = rows[np.isfinite(rows[:, 0]), 0]
     if len(answered) < len(rows) / 2:
         return math.inf, f"no answer in {len(rows) - len(answered)} of {len(rows)} runs"
