@@ -61,7 +61,7 @@ class Explainer:
             return self._inputs.by_name(shares)
         if self._sample is None:
             return None
-        found = importance(*self._sample[0].of_shifts(), self._sample[1])
+        found = importance(*self._sample)
         return None if found is None else self._inputs.by_name(found)
 
     @cached_property

@@ -4,47 +4,61 @@ from __future__ import annotations
 
 import numpy as np
 
-from relcore._arrays import Array, Values
+from relcore._arrays import Values
 from relcore._explain.averages import Averager
+from relcore._inputs.scores import Scores
 
-_MOST_LEVELS = 100
+_LEVELS = 60
 _ITERATIONS = 200
 
 
-def importance(first: Array, second: Array, averager: Averager) -> Values | None:
+def importance(scores: Scores, averager: Averager) -> Values | None:
     """Each input's share, from the density's first and second derivatives by it, over the density.
 
     For independent inputs that is mean² + |variance − 1| of the input's normal score given failure.
     Both terms vanish for an input that g ignores, and for a plane both go as FORM's α². The second
     also sees opposite regions. None if failure changes no input by more than noise.
     """
+    if (derivatives := scores.of_shifts()) is None:
+        return None
+    first, second = derivatives
     shifts, shift_errors = averager.mean(first), averager.error(first)
     spreads = averager.mean(second) - shifts**2 + shift_errors**2
     spread_errors = averager.error(second - 2 * shifts * first)
-    effects = _denoised(shifts, shift_errors, 2) + _denoised(spreads, spread_errors, 1)
+    # The errors of chains are known less well than those of independent draws.
+    slack = 1.15 if averager.independent else 1.6
+    effects = _denoised(shifts, shift_errors, scores.precisions**0.5, slack, power=2)
+    effects += _denoised(spreads, spread_errors, scores.precisions, slack, power=1)
     return effects / effects.sum() if effects.sum() > 0 else None
 
 
-def _denoised(found: Values, errors: Values, power: int) -> Values:
-    """The expected |true value|^power, by empirical Bayes (Kiefer and Wolfowitz's prior).
+def _denoised(found: Values, errors: Values, units: Values, slack: float, power: int) -> Values:
+    """|found|^power, without the noise.
 
     Taken as they are, the noise of hundreds of idle inputs would outweigh the few that matter, and
-    a threshold would lose hundreds that matter a little each.
+    a threshold alone would lose hundreds that matter a little each.
     """
-    scores = found / (errors := errors.clip(min=1e-12))
-    # Inputs that do not stand out alone may still do so together; if not, they count as idle.
-    clear = np.abs(scores) > np.sqrt(2 * np.log(len(found)) + 4)
-    faint = scores[~clear]
-    jointly = abs(faint.sum()) > 4 * len(faint) ** 0.5 or (
-        faint @ faint > 1.1 * len(faint) + 4 * (2 * len(faint)) ** 0.5
-    )
-    if not jointly:
-        return np.where(clear, np.abs(found) ** power, 0.0)
-    levels = np.append(np.quantile(found, np.linspace(0, 1, _MOST_LEVELS)), 0.0)
+    # Idle inputs have one error in their own units, which is known far better than each one's.
+    usual = (units * np.sqrt(np.mean(np.square(errors / units)))).clip(min=1e-12)
+    cautious = np.maximum(errors, np.minimum(usual, 2 * errors))
+    clear = np.abs(found) > cautious * np.sqrt(2 * np.log(len(found)) + 4)
+    faint = (found / usual)[~clear]
+    count = len(faint)
+    shifted = abs(faint.sum()) > 0.1 * count + 3.5 * count**0.5
+    scattered = faint @ faint > slack * (count + 4 * (2 * count) ** 0.5)
+    if shifted or scattered or clear.sum() > _LEVELS / 3:
+        return _shrunk(found, usual, power)
+    return np.where(clear, np.abs(found) ** power, 0.0)
+
+
+def _shrunk(found: Values, errors: Values, power: int) -> Values:
+    """The expected |true value|^power, by empirical Bayes with Kiefer and Wolfowitz's prior."""
+    largest = found[np.argsort(-np.abs(found))[:_LEVELS]]
+    levels = np.concatenate([[0.0], np.quantile(found, np.linspace(0, 1, _LEVELS)), largest])
     logs = -np.square((found[:, None] - levels) / errors[:, None]) / 2
     likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True))
     prior = np.ones(len(levels))
     for _ in range(_ITERATIONS):
         prior = prior * (likelihoods.T @ (1 / (likelihoods @ prior)))
-    expected = likelihoods @ (prior * np.abs(levels) ** power) / (likelihoods @ prior)
-    return np.where(np.abs(scores) > 6, np.abs(found) ** power, expected)
+    expected: Values = likelihoods @ (prior * np.abs(levels) ** power) / (likelihoods @ prior)
+    return expected

@@ -19,7 +19,7 @@ from relcore._inputs.transforms import Transform
 _STEP = 1e-3
 _SINGULAR = "The inputs lie in a subspace, which a change would move."
 _GENERAL = "Of the elliptical laws, only Student's with over two degrees of freedom has this."
-_AT_BOUND = "Its failures lie too close to a bound for floating-point numbers."
+_ROUNDED = "Its values at failure differ too little for floating-point numbers."
 
 
 @attrs.frozen(eq=False)
@@ -46,18 +46,22 @@ class Scores:
             points = self._law.to_spherical(points)
             self._decay, self._bend = self._law.log_density_slopes(points)
         self._scaled = self._pulls = points
-        self._precisions = self._sizes
+        self.precisions = self._sizes
         if isinstance(inner, laws.Affine):
             self._sizes = np.linalg.norm(inner.factor, axis=1).clip(min=1e-300)
             self._unit = inner.factor / self._sizes[:, None]
             square = self._unit.shape[0] == self._unit.shape[1]
             self._inverse = (np.linalg.inv if square else np.linalg.pinv)(self._unit)
             self._scaled, self._pulls = points @ self._unit.T, points @ self._inverse
-            self._precisions = np.square(self._inverse).sum(axis=0)
+            self.precisions = np.square(self._inverse).sum(axis=0)
 
-    def of_shifts(self) -> tuple[Points, Points]:
+    def of_shifts(self) -> tuple[Points, Points] | None:
         """The density's first and second derivative by each scaled input, over the density."""
-        second = (self._decay**2 + self._bend) * self._pulls**2 + self._decay * self._precisions
+        if isinstance(self._law, Elliptical):
+            ends = self._law.radius.to_physical(np.array([-12.0, -8, 8, 12]))
+            if (ends[[0, 2]] > 0.999 * ends[[1, 3]]).any():  # A shift would move its bound.
+                return None
+        second = (self._decay**2 + self._bend) * self._pulls**2 + self._decay * self.precisions
         return self._decay * self._pulls, second
 
     def of_moments(self) -> list[MomentScores]:
@@ -88,7 +92,7 @@ class Scores:
             )
             exact = all(np.isfinite(scores).all() for scores in (mean, std) if scores is not None)
             found.append(
-                MomentScores(mean, std, moved.note) if exact else MomentScores(note=_AT_BOUND)
+                MomentScores(mean, std, moved.note) if exact else MomentScores(note=_ROUNDED)
             )
         return found
 

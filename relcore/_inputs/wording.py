@@ -72,7 +72,7 @@ def _named(given: Any) -> str:
         bounds = [f"{k}={v:g}" for k, v in given.parameters.items() if k in ("lower", "upper")]
         return ", ".join([given.family, *bounds])
     family = getattr(given, "dist", given)
-    if hasattr(family, "xk"):
+    if hasattr(family, "xk") and not (getattr(given, "args", ()) or getattr(given, "kwds", ())):
         pairs = [f"{x:g}: {p:g}" for x, p in zip(family.xk[:8], family.pk, strict=False)]
         return f"discrete ({', '.join(pairs + ['…'] * (len(family.xk) > 8))})"
     if hasattr(given, "dist"):

@@ -40,6 +40,17 @@ def test_opposite_regions_among_many_idle_inputs(method):
     assert shares(problem, method)[:2] == pytest.approx([0.64, 0.36], abs=0.15)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_noise_of_thousands_of_idle_inputs_does_not_add_up(seed):
+    result = rc.estimate(rc.Problem(lambda x: 3 - x[:, 0], 2000), "subset", rng=seed)
+    assert result.importance["x[0]"] > 0.8
+
+
+def test_a_bounded_radius_has_none():
+    problem = rc.Problem(lambda x: 2.8 - x[:, 0], rc.elliptical(stats.uniform(0, 3), np.eye(2)))
+    assert rc.estimate(problem, "subset", rng=0).importance is None
+
+
 def test_an_input_that_must_be_small_counts():
     problem = rc.Problem(lambda x: np.maximum(2 - x[:, 0], 9 * np.abs(x[:, 1]) - 1), 3)
     found = shares(problem)
