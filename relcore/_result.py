@@ -47,7 +47,7 @@ class Result:
     """Why the run ended. Only "converged" means that the method finished its work."""
 
     warnings: list[str]
-    """Why not to trust the estimate, and what to try; empty when all is well."""
+    """Why not to trust the estimate, and what to try; empty if no check found a fault."""
 
     evaluations: int
     """Every point at which the limit state was asked for."""
@@ -105,7 +105,7 @@ class Result:
 
     @property
     def importance(self) -> dict[str, float] | None:
-        """Each input's share in what drives failure, summing to one; None with few failures."""
+        """Each input's share in what drives failure, summing to one; None if it is unclear."""
         return self._explanation.importance
 
     @property

@@ -50,8 +50,8 @@ def judge(ending: Ending, estimate: Estimate, run: Run) -> tuple[Status, list[st
         )
     elif estimate.cov > _IMPRECISE:
         warnings.append(
-            f"With a CoV of {estimate.cov:.2f} the estimate gives only an order of magnitude, and "
-            "its error bar is unsure too. Set target_cov, or use more samples."
+            f"With a CoV of {estimate.cov:.2f} the estimate gives an order of magnitude at best, "
+            "and its error bar is unsure too. Set target_cov, or use more samples."
         )
 
     if estimate.probability > 0.5 and 2 * limit_state._zeros > limit_state.evaluations:

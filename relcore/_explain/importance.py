@@ -8,6 +8,7 @@ from relcore._arrays import Values
 from relcore._explain.averages import Averager
 from relcore._inputs.scores import Scores
 
+_LARGEST_ERROR = 0.1
 _LEVELS = 60
 _ITERATIONS = 200
 
@@ -17,7 +18,7 @@ def importance(scores: Scores, averager: Averager) -> Values | None:
 
     For independent inputs that is mean² + |variance − 1| of the input's normal score given failure.
     Both terms vanish for an input that g ignores, and for a plane both go as FORM's α². The second
-    also sees opposite regions. None if failure changes no input by more than noise.
+    also sees opposite regions. None if the sample is too small to tell the shares.
     """
     if (derivatives := scores.of_shifts()) is None:
         return None
@@ -29,7 +30,13 @@ def importance(scores: Scores, averager: Averager) -> Values | None:
     slack = 1.15 if averager.independent else 1.6
     effects = _denoised(shifts, shift_errors, scores.precisions**0.5, slack, power=2)
     effects += _denoised(spreads, spread_errors, scores.precisions, slack, power=1)
-    return effects / effects.sum() if effects.sum() > 0 else None
+    if not (total := effects.sum()) > 0:
+        return None
+    shares = effects / total
+    variances = (4 * shifts**2 + 2 * shift_errors**2) * shift_errors**2 + spread_errors**2
+    others = variances @ (shares > 0) - variances * (shares > 0)
+    errors = np.sqrt((1 - shares) ** 2 * variances + shares**2 * others) / total
+    return shares if errors.max() <= _LARGEST_ERROR else None
 
 
 def _denoised(found: Values, errors: Values, units: Values, slack: float, power: int) -> Values:

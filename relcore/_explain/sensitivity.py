@@ -12,7 +12,7 @@ from relcore._explain.averages import Averager
 from relcore._inputs.scores import MomentScores
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Sensitivity:
     """How the failure probability changes with one input. A figure that does not apply is None."""
 
@@ -29,6 +29,11 @@ class Sensitivity:
 
     note: str
     """Why a figure is missing, or what else it assumes."""
+
+    def __repr__(self) -> str:
+        figures = (("mean", self.mean, self.mean_error), ("std", self.std, self.std_error))
+        parts = [f"{name}={x:.3g} ± {error:.2g}" for name, x, error in figures if x is not None]
+        return f"Sensitivity({', '.join(parts + [repr(self.note)] * bool(self.note))})"
 
 
 def sensitivity(scores: MomentScores, estimate: Estimate, averager: Averager) -> Sensitivity:

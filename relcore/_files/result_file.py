@@ -65,6 +65,8 @@ def to_dict(result: Result) -> dict[str, Any]:
 
 def from_dict(stored: Mapping[str, Any]) -> Result:
     version = stored.get("format_version") if isinstance(stored, Mapping) else None
+    if version is None:
+        raise InputError("This is no result of relcore: it has no format_version.")
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"This is no result that this release can read: its format_version is {version!r:.80}, "

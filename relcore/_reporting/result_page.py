@@ -24,6 +24,7 @@ _MOST_SENSITIVITIES = 20
 _LIMIT = (
     "The interval covers the failure regions that the run saw. A small, isolated one may be missed."
 )
+_NO_IMPORTANCE = "The failure sample cannot tell the inputs' importance. A lower target CoV may."
 
 
 def result_page(result: Result) -> str:
@@ -45,9 +46,10 @@ def result_page(result: Result) -> str:
         "Versions": versions_text(result.versions),
     }
     sections: dict[str, list[Part]] = {
-        "Answer": [facts(answer(result), [_LIMIT])],
+        "Answer": [facts(answer(result), [_LIMIT] * math.isfinite(result.cov))],
         "Problem": _problem(result._explanation.problem),
         "Why it fails": [
+            *[_NO_IMPORTANCE] * (result.importance is None and result.probability > 0),
             *_picture(result.plot_importance, "Each input's share in what makes failure unusual."),
             *_picture(result.plot_inputs, "The main inputs, as given and among the failures."),
             *([facts(regions(result))] if result.regions else []),

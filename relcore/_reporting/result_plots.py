@@ -63,7 +63,7 @@ def convergence(result: Result) -> Figure:
 
 def importance(result: Result) -> Figure:
     if result.importance is None:
-        raise InputError("There is no importance to plot: too few failures, or none is unusual.")
+        raise InputError("There is no importance to plot: the failure sample cannot tell it.")
     ranked = sorted(result.importance.items(), key=lambda item: -item[1])
     if len(ranked) > _MOST_BARS + 1:
         rest = ranked[_MOST_BARS:]

@@ -46,6 +46,13 @@ def test_the_noise_of_thousands_of_idle_inputs_does_not_add_up(seed):
     assert result.importance["x[0]"] > 0.8
 
 
+@pytest.mark.parametrize("pearson", [0.9, 0.99])
+def test_a_split_between_correlated_inputs_that_is_mostly_noise_is_withheld(pearson):
+    problem = rc.Problem(lambda x: 8 - x @ [2, 1], 2, correlation={(0, 1): pearson})
+    found = [rc.estimate(problem, "subset", rng=seed).importance for seed in range(20)]
+    assert [shares for shares in found if shares and abs(shares["x[0]"] - 0.8) > 0.25] == []
+
+
 def test_a_bounded_radius_has_none():
     problem = rc.Problem(lambda x: 2.8 - x[:, 0], rc.elliptical(stats.uniform(0, 3), np.eye(2)))
     assert rc.estimate(problem, "subset", rng=0).importance is None
