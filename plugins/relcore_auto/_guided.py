@@ -20,6 +20,8 @@ _PILOT = 100
 _BLOCK = 100
 _MOST_ROUNDS = 8
 _PATIENCE = 3
+"""The rounds after which it tries a subspace, or gives up if it knows no failure."""
+
 _LEAST_TO_REDUCE = 4
 
 
@@ -46,9 +48,8 @@ class Guided:
         if self.rounds >= _MOST_ROUNDS or not (plan := self._plan(spline, self.archive, run)):
             directions = self.archive.dimension - 1
             return Ice.begin(self.samples[-1], run, directions), Progress()
-        pilot, points, values = Stage.begin(plan, run).extended(
-            int(_PILOT * 1.25**self.rounds), run
-        )
+        size = int(_PILOT * 1.25**self.rounds)
+        pilot, points, values = Stage.begin(plan, run).extended(size, run)
         archive = self.archive.plus(points, values)
         error = spline.error_at(archive.points[len(self.archive.points) :], values)
         learnt = Guided(archive, self.samples, error, self.rounds + 1, spline.metric)

@@ -45,7 +45,7 @@ def weighted(density: Distribution, n: int, rng: np.random.Generator) -> Weighte
 def _thinned(
     sample: WeightedSample, power: float, n: int, rng: np.random.Generator
 ) -> WeightedSample:
-    """Resample by a power of the weights. One below one keeps lesser regions alive."""
+    """Resample by a power of the weights. A power below one keeps lesser regions alive."""
     rows = WeightedSample(sample.points, power * sample.log_weights).resample(n, rng)
     rows, counts = np.unique(rows, return_counts=True)
     return WeightedSample(sample.points[rows], np.log(counts))
@@ -81,14 +81,10 @@ def _sharpness(sample: WeightedSample, scores: Values) -> float:
 
 def _rebalanced(mixture: Mixture, fresh: WeightedSample) -> Mixture:
     """Give half of the shares anew, by how each part suits points that it was not fitted to."""
-    memberships, factors = (
-        np.exp(mixture.memberships(fresh.points)[1]),
-        np.ones(len(mixture.shares)),
-    )
-    for _ in range(10):
-        factors = (
-            factors * (memberships @ (fresh.weights / (factors @ memberships))) / mixture.shares
-        )
+    memberships = np.exp(mixture.memberships(fresh.points)[1])
+    factors = np.ones(len(mixture.shares))
+    for _ in range(10):  # Expectation–maximisation, for the shares alone.
+        factors *= memberships @ (fresh.weights / (factors @ memberships)) / mixture.shares
     return Mixture(mixture.components, mixture.shares * (1 + factors))
 
 
@@ -121,7 +117,7 @@ class GuidedPlan:
 
         A `curious` plan goes wherever the surrogate is in doubt, however much mass lies there.
         """
-        origin = np.zeros(archive.points.shape[1])
+        origin = np.zeros(archive.dimension)
         parts: list[Distribution] = [Gaussian(origin, 1.5**2), Gaussian(origin, 2.5**2)]
         anchored: list[Distribution] = []
         if archive.failures:
@@ -164,14 +160,11 @@ class GuidedPlan:
         sample = weighted(self.density, n * _DRAWS_PER_EVALUATION, rng)
         scores = self.sharpness * np.divide(*self.surrogate.predict(sample.points))
         log_promise = _promising(sample, scores).log_weights - self.log_mean_promise
-        chances = (1 - self.defensive_share) * np.exp(
-            np.minimum(log_promise, 20)
-        ) + self.defensive_share
+        promise = np.exp(np.minimum(log_promise, 20))
+        chances = (1 - self.defensive_share) * promise + self.defensive_share
         chances = np.minimum(chances / _DRAWS_PER_EVALUATION, 1)
-        chosen = rng.random(len(sample)) < chances
-        return WeightedSample(sample.points, sample.log_weights - np.log(chances))[chosen], len(
-            sample
-        )
+        thinned = WeightedSample(sample.points, sample.log_weights - np.log(chances))
+        return thinned[rng.random(len(sample)) < chances], len(sample)
 
     def regions(self, failures: WeightedSample) -> tuple[tuple[Values, float], ...]:
         """One for each cluster, at its likeliest failure. Clusters that fail between them merge."""

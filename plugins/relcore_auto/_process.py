@@ -8,8 +8,9 @@ import numpy as np
 import scipy
 
 from relcore.protocols import Points, Values
-from relcore_auto._archive import Archive, Taming
+from relcore_auto._archive import Archive
 from relcore_auto._metric import gradient_moments
+from relcore_auto._taming import Taming
 
 _NUGGET = 1e-7
 _BLOCK = 512

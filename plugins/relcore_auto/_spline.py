@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from relcore.protocols import Points, Values
-from relcore_auto._archive import Archive, Taming
+from relcore_auto._archive import Archive
 from relcore_auto._metric import gradient_moments
+from relcore_auto._taming import Taming
 
 _EVEN_POINTS = 600
 _WORST_POINTS = 300

@@ -73,16 +73,13 @@ class SurrogateSampling:
             return self._correct(state, state.plan, run)
         archive, batch = state.archive, max(self.batch, min(2 * run.dimension, 30))
         state = attrs.evolve(state, rounds=state.rounds + 1)
-        spent = state.rounds > _MOST_ROUNDS or len(archive.values) >= min(
-            100 + 40 * run.dimension, _MOST_POINTS
-        )
+        most = min(100 + 40 * run.dimension, _MOST_POINTS)
+        spent = state.rounds > _MOST_ROUNDS or len(archive.values) >= most
         plan = None
         if len(np.unique(archive.values)) > 1 or archive.failures:
             process = GaussianProcess(archive, state.process)
-            state, plan = (
-                attrs.evolve(state, process=process),
-                GuidedPlan.learn(process, archive, run.rng, curious=True),
-            )
+            state = attrs.evolve(state, process=process)
+            plan = GuidedPlan.learn(process, archive, run.rng, curious=True)
         if spent and not (plan and archive.failures):
             return state, Progress(stalled=True)
         if plan is None:  # There is nothing to learn from yet.
@@ -103,9 +100,8 @@ class SurrogateSampling:
             points = np.vstack([around, _apart(pool.points, pool.fringe, _FRINGE, run.rng)])
             return attrs.evolve(state, archive=archive.probed(points, run), audits=1), progress
         if state.audits == 1 and len(leads := _leads(plan, pool, archive, run)):
-            return attrs.evolve(
-                state, archive=archive.around(leads, batch, run), audits=2
-            ), progress
+            archive = archive.around(leads, batch, run)
+            return attrs.evolve(state, archive=archive, audits=2), progress
         return attrs.evolve(state, plan=plan, correction=Correction()), progress
 
     def _correct(self, state: _State, plan: GuidedPlan, run: Run) -> tuple[_State, Progress]:
