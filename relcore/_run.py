@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from relcore._arrays import Indices, Points, Values
+from relcore._arrays import Points, Values
 from relcore._errors import InputError, ModelError, PluginError
 from relcore._explain.trace import Trace
 from relcore._models.evaluator import Evaluator
@@ -156,26 +156,28 @@ class StandardLimitState:
         self, model: UserFunction, points: Points, physical: Points, *, fatal: bool
     ) -> Outcome:
         """Run every point, and again those whose crash may be another's or may pass."""
-
-        def attempt(rows: Indices | slice, *, last: bool, singly: bool) -> Outcome:
-            chosen = points[rows]
-            if len(chosen) > self.remaining:
-                raise BudgetExhausted
-            self.evaluations += len(chosen)
-            return self._evaluator.run(
-                model, chosen, physical[rows], fatal=fatal and last, singly=singly
-            )
-
         retries = self._problem._retries
-        outcome = attempt(slice(None), last=not retries, singly=False)
+        self._spend(len(points))
+        outcome = self._evaluator.run(
+            model, points, physical, fatal=fatal and not retries, singly=False
+        )
         if outcome.messages and (retries or not fatal):
             # Only one point at a time shows which of a batch a crash belongs to.
-            if len(rows := outcome.rows_with(Status.BATCH_CRASHED)):
-                outcome.put(rows, attempt(rows, last=False, singly=True))
-            for left in reversed(range(retries)):
-                if len(rows := outcome.rows_with(Status.CRASHED)):
-                    outcome.put(rows, attempt(rows, last=not left, singly=True))
+            for attempt in range(retries + 1):
+                rows = outcome.rows_with(Status.CRASHED if attempt else Status.BATCH_CRASHED)
+                if len(rows):
+                    self._spend(len(rows))
+                    stop = fatal and attempt == retries
+                    again = self._evaluator.run(
+                        model, points[rows], physical[rows], fatal=stop, singly=True
+                    )
+                    outcome.put(rows, again)
         return outcome
+
+    def _spend(self, count: int) -> None:
+        if self.evaluations + count > self._budget:
+            raise BudgetExhausted
+        self.evaluations += count
 
     def _fault(self, physical: Points, outcome: Outcome, row: int) -> str:
         """What happened where, on one line, and any details on further lines."""

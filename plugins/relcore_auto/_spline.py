@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from relcore.protocols import Points, Values
@@ -16,6 +18,8 @@ _LEAST_MOMENT = 0.003
 _BLOCK = 256
 _CAUTION = 3.0
 """Its error is widened by this, since it is largest where few points test it."""
+
+_pairs = functools.cache(np.triu_indices)
 
 
 class Spline:
@@ -78,5 +82,5 @@ class Spline:
 
 
 def _trend(points: Points) -> Points:
-    first, second = np.triu_indices(points.shape[1])
+    first, second = _pairs(points.shape[1])
     return np.column_stack([np.ones(len(points)), points, points[:, first] * points[:, second]])

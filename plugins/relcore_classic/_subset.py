@@ -48,16 +48,14 @@ class SubsetSimulation:
         share = self.level_probability * min(self.samples / len(population), 1)
         threshold = next_threshold(population.values, share)
         figures |= {"threshold": threshold}
-        inside = _within(population, threshold)
+        rows = (population.values <= threshold).nonzero()[0]
         estimate = self._estimate(level, population)
-        if threshold == 0 or inside.log_total == -math.inf:
+        if threshold == 0 or not len(rows):
             failed = bool((population.values <= 0).any())
             return level, Progress(estimate, done=failed, stalled=not failed, figures=figures)
 
-        seeds = population.seeds(run.rng.permutation(np.flatnonzero(inside.log_weights == 0)))
-        level = _Level(
-            kernel, seeds, threshold, level.genealogy.advance(population.parents, inside)
-        )
+        genealogy = level.genealogy.advance(population.parents, _within(population, threshold))
+        level = _Level(kernel, population.seeds(run.rng.permutation(rows)), threshold, genealogy)
         return level, Progress(estimate, distance=threshold, figures=figures)
 
     def _estimate(self, level: _Level, population: Population) -> Estimate | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -34,8 +35,7 @@ def _walk(points: Points, scale: float, rng: np.random.Generator) -> tuple[Point
     return candidates, prior.logpdf(candidates) - prior.logpdf(points)
 
 
-@attrs.frozen
-class _Steered:
+class _Steered(NamedTuple):
     """A move whose size follows the acceptance rate."""
 
     move: Callable[[Points, float, np.random.Generator], tuple[Points, Values]]
@@ -45,7 +45,7 @@ class _Steered:
     sweeps: int = 0
 
     def calibrate(self, sample: WeightedSample, rng: np.random.Generator) -> MCMCKernel:
-        return attrs.evolve(self, sweeps=0)
+        return self._replace(sweeps=0)
 
     def propose(self, points: Points, rng: np.random.Generator) -> tuple[Points, Values]:
         return self.move(points, self.size, rng)

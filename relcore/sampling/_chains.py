@@ -43,11 +43,11 @@ class Population:
 
     def seeds(self, rows: Indices) -> Population:
         """These rows, as the starts of new chains."""
-        return Population(self.points[rows], self.values[rows], rows)
+        return Population(self.points.take(rows, axis=0), self.values[rows], rows)
 
     def monte_carlo_estimate(self) -> Estimate:
         """The estimate from a population of independent draws of the inputs."""
-        failures = WeightedSample.equal(self.points[self.values <= 0])
+        failures = WeightedSample.equal(self.points.compress(self.values <= 0, axis=0))
         return Estimate.from_counts(len(failures), len(self), failures)
 
 
@@ -71,9 +71,10 @@ def metropolis(
     """
     points, values = seeds.points.copy(), seeds.values.copy()
     likelihoods = log_likelihood(values).copy()
-    states = Population(np.empty((n, run.dimension)), np.empty(n), np.resize(seeds.parents, n))
     accepted = proposed = 0
     chains = len(seeds)
+    parents = np.concatenate([seeds.parents] * (n // chains + 1))[:n]
+    states = Population(np.empty((n, run.dimension)), np.empty(n), parents)
     for start in range(-burn_in * chains, n, chains):
         if n - start < chains:
             points, values, likelihoods = (x[: n - start] for x in (points, values, likelihoods))

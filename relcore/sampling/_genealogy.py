@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -14,8 +15,7 @@ from relcore._weighted import WeightedSample
 _LEAST_FAMILIES = 10.0
 
 
-@attrs.frozen(eq=False)
-class _Families:
+class _Families(NamedTuple):
     """The particles, grouped by their ancestor in one earlier level."""
 
     labels: Indices
@@ -82,7 +82,7 @@ class Genealogy:
 
     def estimate(self, parents: Indices, sample: WeightedSample) -> Estimate | None:
         """Close the product with a sample weighted to the failure domain; None if none failed."""
-        if not (failed := sample.log_weights > -np.inf).any():
+        if not len(failed := (sample.log_weights > -np.inf).nonzero()[0]):
             return None
         final = self.advance(parents, sample)
         lines = (
@@ -90,8 +90,11 @@ class Genealogy:
             for g in final._generations
             if _effective_count(g.labels[failed]) >= _LEAST_FAMILIES
         )
-        failures = WeightedSample(sample.points, sample.log_weights, families=next(lines, parents))
-        failures = failures[failed]
+        failures = WeightedSample(
+            sample.points.take(failed, axis=0),
+            sample.log_weights[failed],
+            families=next(lines, parents)[failed],
+        )
         return Estimate(
             math.exp(final._log_probability),
             math.sqrt(math.expm1(min(final._variance, 100.0))),

@@ -3,8 +3,10 @@
 Needs `pip install openturns pystra`, on Python 3.12 or later.
 """
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from functools import partial
 
@@ -19,6 +21,7 @@ BETA = 3.5
 FIRST_ESTIMATE = (
     "import relcore as rc; rc.estimate(rc.Problem(lambda x: 3 - x[:, 0], 2), {!r}, rng=0)"
 )
+TIMED = "import time; t = time.perf_counter(); {}; print(time.perf_counter() - t)"
 CROSS_ENTROPY = "StandardSpaceCrossEntropyImportanceSampling"
 
 
@@ -73,15 +76,16 @@ def start_up():
         **{f"first {name}": FIRST_ESTIMATE.format(name) for name in ("auto", "subset", "ce")},
     }
     times = {label: [] for label in programs}
-    for _ in range(7):
-        for label, program in programs.items():
-            timed = (
-                f"import time; t = time.perf_counter(); {program}; print(time.perf_counter() - t)"
-            )
-            times[label].append(float(subprocess.check_output([sys.executable, "-c", timed])))
-    for label, found in times.items():
-        share = np.median(found) / np.median(times["import pystra"])
-        print(f"{label}: {np.median(found):.2f} s, {share:.2f} of Pystra's import")
+    # The first round compiles each library to bytecode, as an installation would have done.
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        for _ in range(10):
+            for label, program in programs.items():
+                command = [sys.executable, "-c", TIMED.format(program)]
+                times[label].append(float(subprocess.check_output(command, env=environment)))
+    medians = {label: np.median(found[1:]) for label, found in times.items()}
+    for label, seconds in medians.items():
+        print(f"{label}: {seconds:.2f} s, {seconds / medians['import pystra']:.2f} of Pystra's")
 
 
 if __name__ == "__main__":
