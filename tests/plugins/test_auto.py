@@ -106,8 +106,19 @@ def test_surrogate_is_learns_in_batches():
     assert min(batches) >= 16
 
 
-def test_surrogate_is_where_nothing_fails():
-    result = rc.estimate(NEVER_FAIL["bowl"], "surrogate-is", rng=0)
+@pytest.mark.parametrize("case", CASES)
+def test_surrogate_is_on_the_hard_cases(case):
+    problem, reference = CASES[case]
+    result = rc.estimate(problem, "surrogate-is", rng=0)
+    assert result.status == "converged"
+    assert holds(result, reference)
+
+
+@pytest.mark.parametrize(
+    ("method", "case"), [("auto", "bowl"), ("auto", "asymptote"), ("surrogate-is", "bowl")]
+)
+def test_where_nothing_fails(method, case):
+    result = rc.estimate(NEVER_FAIL[case], method, rng=0)
     assert (result.status, is_flagged(result)) == ("no-failure-found", True)
 
 

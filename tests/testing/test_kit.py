@@ -31,10 +31,8 @@ def test_bundled(check):
 @pytest.mark.parametrize("name", SLOW)
 def test_the_slow_methods_pass_the_checks_that_take_few_runs(name):
     """`relcore check` runs the rest, and the benchmarks go further."""
-    quick = [
-        check for check in checks(name) if check.name.startswith(("repeats", "reaches-the", "ends"))
-    ]
-    assert len(quick) == 3
+    quick = [check for check in checks(name) if check.name.startswith(("repeats", "reaches-the"))]
+    assert len(quick) == 2
     for check in quick:
         check()
 
