@@ -5,11 +5,17 @@ from ._contract.weighted import WeightedSample
 from ._engine.estimate import estimate
 from ._explain.curve import Curve
 from ._files.problem_file import load_problem
+from ._inputs.conditionals import conditional
+from ._inputs.copulas import copula
+from ._inputs.derived import maximum, minimum, truncated
 from ._inputs.elliptical import elliptical
 from ._inputs.marginals import (
     beta,
     exponential,
+    frechet,
     gamma,
+    gev,
+    gpd,
     gumbel,
     gumbel_min,
     lognormal,
@@ -17,6 +23,9 @@ from ._inputs.marginals import (
     uniform,
     weibull,
 )
+from ._inputs.mixtures import mixture
+from ._inputs.predictive import from_data
+from ._inputs.vectors import field, repeated
 from ._models.solver import Solver
 from ._models.umbridge import UMBridge
 from ._plugins.hooks import hookimpl
@@ -60,11 +69,18 @@ __all__ = [
     "benchmark",
     "beta",
     "compare",
+    "conditional",
+    "copula",
     "elliptical",
     "estimate",
     "exponential",
+    "field",
     "fitter",
+    "frechet",
+    "from_data",
     "gamma",
+    "gev",
+    "gpd",
     "gumbel",
     "gumbel_min",
     "hookimpl",
@@ -73,8 +89,13 @@ __all__ = [
     "load_result",
     "load_study",
     "lognormal",
+    "maximum",
     "method",
+    "minimum",
+    "mixture",
     "normal",
+    "repeated",
+    "truncated",
     "uniform",
     "using",
     "weibull",

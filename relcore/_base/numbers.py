@@ -6,8 +6,8 @@ from numbers import Integral, Real
 from relcore._base.errors import InputError
 
 _LAW_AS_NUMBER = (
-    "A law cannot be another's parameter. Make it an input of its own, and combine the two in the "
-    "limit state, as mean + std * u with a standard normal u."
+    "A law cannot be another's parameter. Make it an input of its own, and give the other as "
+    "conditional(lambda m: normal(mean=m, std=1))."
 )
 
 

@@ -137,7 +137,8 @@ class Run:
     def discrete_inputs(self) -> list[tuple[Values, Values]]:
         """For each, a unit normal and rising edges: its value changes where normal · u passes one.
 
-        An input with too many values to list is left out.
+        A mixture counts too, with edges around each rare part. An input with too many values to
+        list is left out, as is one whose edges are not planes.
         """
         return self._inputs.steps()
 

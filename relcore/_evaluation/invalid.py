@@ -51,6 +51,8 @@ class InvalidValues:
     def fault(self, physical: Points, outcome: Outcome, row: int) -> str:
         """What happened where, on one line, and any details on further lines."""
         place = self._inputs.describe(physical[row])
+        if undefined := self._inputs.fault(physical[row]):
+            return f"cannot be run at {place}, since {undefined}."
         if outcome.statuses[row] == Status.BATCH_CRASHED:
             place = f"one of a batch of points that begins at {place}"
         headline, newline, details = outcome.fault(row).partition("\n")

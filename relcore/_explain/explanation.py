@@ -23,6 +23,7 @@ from relcore._plugins.versions import package_versions
 from relcore._problems.parts import Parts
 
 PRIOR_SCORES = np.linspace(-5, 5, 101)
+BAND_SCORES = np.array([-1.644853626951472, 0.0, 1.644853626951472])
 _MAIN_INPUTS = 6
 
 
@@ -34,8 +35,8 @@ class Explanation:
     problem: dict[str, Any] | None
     """Its `limit_state`, `inputs`, `correlation` and `on_invalid`, for a reader."""
 
-    priors: dict[str, list[float]]
-    """The main inputs' quantiles at `PRIOR_SCORES`."""
+    priors: dict[str, list[Any]]
+    """The main inputs' quantiles at `PRIOR_SCORES`; for a vector, rows at `BAND_SCORES`."""
 
     steps: list[dict[str, Any]]
     versions: dict[str, str]
@@ -64,12 +65,12 @@ class Explainer:
     @cached_property
     def importance(self) -> dict[str, float] | None:
         if (normal := self._estimate.normal) is not None and self._estimate.planes is None:
-            shares = self._inputs.importance_factors(self._estimate.regions[0][0], normal)
-            return self._inputs.by_name(shares)
+            directions = self._inputs.directions(self._estimate.regions[0][0], normal)
+            return self._inputs.by_input(self._inputs.totals(directions**2))
         if self._sample is None:
             return None
         found = importance(*self._sample)
-        return None if found is None else self._inputs.by_name(found)
+        return None if found is None else self._inputs.by_input(found)
 
     @cached_property
     def sensitivity(self) -> dict[str, Sensitivity] | None:
@@ -77,7 +78,7 @@ class Explainer:
             return None
         return {
             label: sensitivity(found, self._estimate, self._sample[1])
-            for label, found in zip(self._inputs.labels, self._sample[0].of_moments(), strict=True)
+            for label, found in zip(self._inputs.random, self._sample[0].of_moments(), strict=True)
         }
 
     @cached_property
@@ -88,6 +89,7 @@ class Explainer:
             "limit_state": traits_of(self._parts.given[0]).description,
             "inputs": wording.listed(self._inputs),
             "correlation": wording.correlated(self._inputs),
+            **({"copulas": [*map(str, self._inputs.copulas)]} if self._inputs.copulas else {}),
             "on_invalid": self._parts.on_invalid,
         }
 
@@ -116,16 +118,16 @@ class Explainer:
         return first_failure(self._failures, self._estimate)
 
     @cached_property
-    def priors(self) -> dict[str, list[float]]:
+    def priors(self) -> dict[str, list[Any]]:
         if not self._estimate.failures:
             return {}
-        shares = np.array(list((self.importance or dict.fromkeys(self._inputs.labels, 1)).values()))
+        shares = np.array(list((self.importance or dict.fromkeys(self._inputs.random, 1)).values()))
         main = np.argsort(-shares, kind="stable")[:_MAIN_INPUTS]
+        names, vectors = self._inputs.random, self._inputs.vectors
+        levels = {i: BAND_SCORES if names[i] in vectors else PRIOR_SCORES for i in main}
         with np.errstate(all="ignore"):
-            found = {i: scores.quantiles(self._inputs, i, PRIOR_SCORES) for i in main}
-        return {
-            self._inputs.labels[i]: x.tolist() for i, x in found.items() if np.isfinite(x).all()
-        }
+            found = {names[i]: scores.quantiles(self._inputs, i, x) for i, x in levels.items()}
+        return {name: x.tolist() for name, x in found.items() if np.isfinite(x).all()}
 
     @cached_property
     def steps(self) -> list[dict[str, Any]]:

@@ -32,8 +32,9 @@ def importance(scores: Scores, averager: Averager) -> Values | None:
     effects += _denoised(spreads, spread_errors, scores.precisions, slack, power=1)
     if not (total := effects.sum()) > 0:
         return None
-    shares = effects / total
+    shares = scores.totals(effects) / total
     variances = (4 * shifts**2 + 2 * shift_errors**2) * shift_errors**2 + spread_errors**2
+    variances = scores.totals(variances)
     others = variances @ (shares > 0) - variances * (shares > 0)
     errors = np.sqrt((1 - shares) ** 2 * variances + shares**2 * others) / total
     return shares if errors.max() <= _LARGEST_ERROR else None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import os
 import re
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from relcore._base.errors import InputError, unknown
-from relcore._base.text import mixed_encodings
+from relcore._base.text import decoded
 
 MAX_BYTES = 4_000_000
 MAX_NESTING = 30
@@ -22,12 +21,6 @@ BACKSLASH = (
     r"'decks\truss.inp', or write a path with /."
 )
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # A string that is never closed takes the rest of its line or file, so that no text is read twice.
 _TOKEN = re.compile(
     r'''(?P<skip>\#.*|"""(?:[^\\"]++|\\[\s\S]?|"(?!""))*+"*|\'\'\'(?:[^']++|'(?!''))*+'*)'''
@@ -119,15 +112,10 @@ class Document:
         return content
 
     def _decode(self, content: bytes) -> str:
-        encodings = [name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)][:1]
-        if not encodings and b"\0" in content[:200]:
-            high_first = content[0:200:2].count(0) > content[1:200:2].count(0)
-            encodings = ["utf-16-be" if high_first else "utf-16-le"]
         try:
-            text = content.decode(encodings[0]) if encodings else mixed_encodings(content)
-        except UnicodeDecodeError:
-            self._raise(None, "This is not UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-        return text.lstrip("\ufeff").removesuffix("\x1a")
+            return decoded(content)
+        except InputError as error:
+            self._raise(None, str(error))
 
     def _tidy(self, text: str) -> str:
         """Quote keys such as σ, which TOML refuses bare; note the keys' lines; bound the depth."""

@@ -5,13 +5,14 @@ from __future__ import annotations
 import inspect
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
+from relcore._base.arrays import Array
 from relcore._base.errors import InputError, listing
 from relcore._files.document import BACKSLASH, Document
 from relcore._files.formulas import read_formulas
@@ -47,11 +48,15 @@ class _Composed:
             source,
             description=f"{formula.description}, with {source.description}",
             declaration=f"{source.declaration} {formula.declaration}",
-            check_names=lambda names, must_use: source.check_names(names, set(must_use) - used),
+            check_names=lambda names, must_use: source.check_names(
+                names, [x for x in must_use if x.partition("[")[0] not in used]
+            ),
         )
 
 
-def outside_model(document: Document, kind: str) -> Callable[..., Any]:
+def outside_model(
+    document: Document, kind: str, vectors: Mapping[str, Array]
+) -> Callable[..., Any]:
     """The limit state of a file that has the table `kind`."""
     data, parameters = document.data, inspect.signature(SOURCES[kind]).parameters
     required = next(iter(parameters))
@@ -72,7 +77,7 @@ def outside_model(document: Document, kind: str) -> Callable[..., Any]:
     with document.at("limit_state"):
         if not isinstance(data.get("limit_state"), str | dict | list):
             raise InputError("Give a formula of the inputs and the responses, in quotes.")
-    formula = read_formulas(document, [*data["inputs"], *responses])
+    formula = read_formulas(document, [*data["inputs"], *responses], vectors)
     with document.at("limit_state"):
         if not formula.names & set(responses):
             raise InputError(f"The formula does not use the model's response {responses[0]!r}.")

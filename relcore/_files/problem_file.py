@@ -2,28 +2,41 @@
 
 from __future__ import annotations
 
-import math
+import inspect
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from relcore._base.arrays import Array
 from relcore._base.errors import InputError, unknown
 from relcore._base.numbers import constant, finite
 from relcore._base.surroundings import own_errors
 from relcore._files.document import Document
 from relcore._files.formulas import read_formulas
+from relcore._files.laws import read_law
 from relcore._files.outside_models import SOURCES, outside_model
-from relcore._inputs import joint
-from relcore._inputs.marginals import FAMILIES
+from relcore._inputs.assembly import check_dimension
+from relcore._inputs.copulas import Copula, copula
+from relcore._inputs.vectors import layout_of
 from relcore._problems.problem import Problem
 
 FORMAT_VERSION = 1
 
 _SETTINGS = ("name", "on_invalid", "retries", "difference_step", "vectorized", "remote", "system")
-_KEYS = ("limit_state", "python", *SOURCES, "inputs", "correlation", *_SETTINGS, "format_version")
+_KEYS = (
+    "limit_state",
+    "python",
+    *SOURCES,
+    "inputs",
+    "correlation",
+    "copulas",
+    *_SETTINGS,
+    "format_version",
+)
 
 
+@own_errors()
 def load_problem(path: str | os.PathLike[str]) -> Problem:
     """Read a problem file. One that names a Python function or a solver runs that code."""
     document = Document(path)
@@ -33,30 +46,34 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     if not isinstance(data.get("inputs"), dict) or not data["inputs"]:
         document.fail("The file needs an [inputs] table, with one line for each input.", "inputs")
     with document.at("inputs"):
-        joint.check_dimension(len(data["inputs"]))
+        check_dimension(len(data["inputs"]))
     inputs = {name: _input(document, name, given) for name, given in data["inputs"].items()}
     correlation = _correlation(document)
-    limit_state = _limit_state(document)
+    vectors = {name: x.positions for name, law in inputs.items() if (x := layout_of(law))}
+    limit_state, copulas = _limit_state(document, vectors), _copulas(document)
     settings = {key: data[key] for key in _SETTINGS if key in data}
     for key, value in settings.items():
         with document.at(key):
             Problem(abs, 1, **{key: value})
     try:
-        return Problem(limit_state, inputs, correlation=correlation, **settings)
+        return Problem(limit_state, inputs, correlation=correlation, copulas=copulas, **settings)
     except InputError as error:
-        about = re.search("correlation|argument|placeholder|format|$", str(error))
+        for name in inputs:
+            if str(error).startswith((f"Input {name!r}:", f"Input {name!r}, at")):
+                document.fail(str(error), "inputs", name)
+        about = re.search("copula of|correlation|argument|placeholder|format|$", str(error))
         place = {"correlation": ["correlation"], "argument": ["python"], "placeholder": ["solver"]}
-        place["format"] = place["placeholder"]
+        place |= {"format": place["placeholder"], "copula of": ["copulas"]}
         document.fail(str(error), *place.get(about[0] if about else "", ["inputs"]))
 
 
-def _limit_state(document: Document) -> Callable[..., Any]:
+def _limit_state(document: Document, vectors: Mapping[str, Array]) -> Callable[..., Any]:
     data = document.data
     outside = [key for key in (*SOURCES, "python") if key in data]
     if len(outside) > 1:
         document.fail(f"Give only one of {' and '.join(outside)}.", outside[0])
     if outside and outside[0] in SOURCES:
-        return outside_model(document, outside[0])
+        return outside_model(document, outside[0], vectors)
     given = [key for key in ("limit_state", "python") if key in data]
     if len(given) != 1:
         document.fail(
@@ -64,7 +81,7 @@ def _limit_state(document: Document) -> Callable[..., Any]:
             'python = "model.py:g".'
         )
     if isinstance(data.get("limit_state"), dict | list | str):
-        return read_formulas(document, data["inputs"])
+        return read_formulas(document, data["inputs"], vectors)
     with document.at(given[0]):
         if not isinstance(data[given[0]], str):
             raise InputError(
@@ -85,85 +102,33 @@ def _python_function(document: Document, reference: str) -> Callable[..., Any]:
     return load_function(path, reference.rpartition(":")[2])
 
 
-@own_errors()
 def _input(document: Document, name: str, given: Any) -> Any:
     keys = ("inputs", name)
     if name in ("retries", "difference_step") or (name in _KEYS and isinstance(given, str | bool)):
         document.fail(f"Move {name} above the first [table].", *keys)
     document.check_number(given, *keys)
-    if not isinstance(given, dict):
-        with document.at(*keys):
-            # A formula has no use for an integer.
-            counts = any(key in document.data for key in ("python", "solver"))
-            return (constant if counts else finite)("A constant", given)
-    parameters = dict(given)
-    family = parameters.pop("distribution", None)
-    if not isinstance(family, str):
-        document.check_keys(
-            parameters, ("distribution", "mean", "std", "cov", "lower", "upper"), *keys
-        )
-        document.fail('Name its distribution, as distribution = "normal".', *keys)
-    with document.at(*keys, "distribution"):
-        build, valid = _family(re.sub("[- ]", "_", family.strip().lower()))
-    document.check_keys(parameters, valid, *keys)
-    for key, value in parameters.items():
-        document.check_number(value, *keys, key)
+    if isinstance(given, dict):
+        return read_law(document, given, *keys)
     with document.at(*keys):
-        marginal = build(**parameters)
-        joint.to_transform(marginal)
-    return marginal
+        # A formula has no use for an integer.
+        counts = any(key in document.data for key in ("python", "solver"))
+        return (constant if counts else finite)("A constant", given)
 
 
-def _family(name: str) -> tuple[Callable[..., Any], tuple[str, ...]]:
-    """The function that makes the marginal, and the keys that it takes."""
-    if name in FAMILIES:
-        return FAMILIES[name], ("mean", "std", "cov", "lower", "upper")
-    if name == "discrete":
-        return _discrete, ("values", "probabilities")
-    if not name.startswith("scipy."):
-        raise InputError(unknown("distribution", name, [*FAMILIES, "discrete", "scipy.<name>"]))
-
-    from scipy import stats
-
-    known = {
-        f"scipy.{key}": family
-        for key, family in vars(stats).items()
-        if isinstance(family, stats.rv_continuous | stats.rv_discrete)
-    }
-    if name not in known:
-        raise InputError(unknown("distribution", name, known))
-    shapes = (known[name].shapes or "").replace(",", " ").split()
-
-    def freeze(**parameters: Any) -> Any:
-        for shape in shapes:
-            if shape not in parameters:
-                raise InputError(f"{shape} is missing.")
-        # An infinite parameter is an open bound, as in truncnorm.
-        return known[name](
-            **{k: v if v in (-math.inf, math.inf) else finite(k, v) for k, v in parameters.items()}
-        )
-
-    scale = ("scale",) if isinstance(known[name], stats.rv_continuous) else ()
-    return freeze, (*shapes, "loc", *scale)
-
-
-def _discrete(values: Any = None, probabilities: Any = None) -> Any:
-    from scipy import stats
-
-    lists = isinstance(values, list) and isinstance(probabilities, list)
-    if not lists or len(values) != len(probabilities):
-        raise InputError(
-            "Give values and probabilities as two lists of one length, with decimal points."
-        )
-    values = [finite("Each value", value) for value in values]
-    probabilities = [finite("Each probability", share) for share in probabilities]
-    if not math.isclose(sum(probabilities), 1, abs_tol=1e-8) or min(probabilities) < 0:
-        raise InputError(
-            f"The probabilities must be positive and sum to 1; they sum to {sum(probabilities):g}."
-        )
-    if len(set(values)) < len(values):
-        raise InputError("A value is given twice.")
-    return stats.rv_discrete(values=(values, probabilities))
+def _copulas(document: Document) -> list[Copula]:
+    tables = document.data.get("copulas", [])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        document.fail("Give a [[copulas]] table for each, in two pairs of brackets.", "copulas")
+    found = []
+    for number, table in enumerate(tables, start=1):
+        document.check_keys(table, inspect.signature(copula).parameters, "copulas")
+        for key in table.keys() - {"family", "inputs"}:
+            document.check_number(table[key], "copulas", key)
+        with document.at("copulas", entry=number):
+            if not (isinstance(table.get("family"), str) and "inputs" in table):
+                raise InputError('Give its family and its inputs, as inputs = ["S1", "S2"].')
+            found.append(copula(**table))
+    return found
 
 
 def _correlation(document: Document) -> dict[tuple[str, str], Any]:

@@ -12,6 +12,7 @@ import numpy as np
 from relcore._base.arrays import Array, Indices, Points
 from relcore._base.errors import InputError
 from relcore._inputs.transforms import CLOSED_FORMS, Transform
+from relcore._inputs.varying import Varying
 
 
 class Law(Protocol):
@@ -82,20 +83,21 @@ def square_root(matrix: Array) -> Array:
 
 
 class Marginals:
-    """One transform a column, after an optional correlation in normal space."""
+    """One transform a column, after `inner` has made the normal scores.
 
-    def __init__(self, marginals: Sequence[Transform], factor: Array | None) -> None:
-        self.marginals = marginals
-        self.inner: Law = (
-            Identity(len(marginals)) if factor is None else Affine(np.zeros(len(factor)), factor)
-        )
+    The columns of a `varying` input have a stand-in among the `marginals`.
+    """
+
+    def __init__(self, marginals: Sequence[Transform], inner: Law) -> None:
+        self.marginals, self.inner = marginals, inner
+        self.varying: Sequence[Varying] = ()
         self.dimension = self.inner.dimension
         columns: dict[object, list[int]] = defaultdict(list)
         for column, marginal in enumerate(marginals):
             kind = type(marginal) if isinstance(marginal, CLOSED_FORMS) else id(marginal)
             columns[kind].append(column)
-        self._groups: list[tuple[Indices, Transform]] = [
-            (np.array(group), _merge([marginals[column] for column in group]))
+        self._groups: list[tuple[Indices | slice, Transform]] = [
+            (_index(group), _merge([marginals[column] for column in group]))
             for group in columns.values()
         ]
 
@@ -107,7 +109,10 @@ class Marginals:
 
     def quantiles(self, scores: Points) -> Points:
         """Each input's value at its own normal score."""
-        return self._map("to_physical", scores)
+        physical = self._map("to_physical", scores)
+        for each in self.varying:
+            physical[:, each.place.columns] = each.apply("to_physical", physical, scores)
+        return physical
 
     def to_physical(self, points: Points) -> Points:
         return self.quantiles(self.inner.to_physical(points))
@@ -115,18 +120,34 @@ class Marginals:
     def to_standard(self, physical: Points) -> Points:
         with np.errstate(all="ignore"):
             normals = self._map("to_standard", physical)
+        for each in self.varying:
+            normals[:, each.place.columns] = each.apply("to_standard", physical, physical)
         if not np.isfinite(normals).all():
             raise InputError("A point lies outside the range of its inputs' distributions.")
         return self.inner.to_standard(normals)
 
     def pull_back(self, points: Points, gradient: Points) -> Points:
-        slopes = self._map("slope", self.inner.to_physical(points))
+        scores = self.inner.to_physical(points)
+        slopes = self._map("slope", scores)
+        if self.varying:
+            physical, gradient = self.quantiles(scores), gradient.copy()
+            for each in self.varying:
+                slopes[:, each.place.columns] = each.apply("slope", physical, scores)
+            for each in reversed(self.varying):
+                for column, rates in each.by_parents(physical, scores, slopes):
+                    gradient[:, column] += (gradient[:, each.place.columns] * rates).sum(axis=1)
         return self.inner.pull_back(points, gradient * slopes)
+
+
+def _index(columns: list[int]) -> Indices | slice:
+    """A slice takes no copy."""
+    together = columns[-1] - columns[0] == len(columns) - 1
+    return slice(columns[0], columns[-1] + 1) if together else np.array(columns)
 
 
 def _merge(group: Sequence[Any]) -> Transform:
     """One transform for several columns of one family."""
     merged: Transform = group[0]
-    if isinstance(merged, CLOSED_FORMS):
+    if isinstance(merged, CLOSED_FORMS) and any(member is not merged for member in group):
         merged = type(merged)(*np.array([attrs.astuple(member) for member in group]).T)
     return merged

@@ -11,12 +11,16 @@ import numpy as np
 
 from relcore._base.arrays import Array
 from relcore._base.errors import InputError
-from relcore._inputs import marginals, transforms
+from relcore._inputs import cumulative, marginals, transforms
+from relcore._inputs.described import to_transform
+from relcore._inputs.extremes import Frechet
+from relcore._inputs.mixtures import Mixed
 from relcore._inputs.scipy_marginals import Quantiles, WideDiscrete
 from relcore._inputs.transforms import Transform
 
 MOVING_BOUND = "A change would move a bound of its range, which the score function cannot see."
 _DISCRETE = "It is discrete."
+_ATOMS = "Some of its values have a probability of their own."
 _NO_MOMENTS = "It has no finite deviation."
 _EXPONENTIAL = "Its deviation changes with its mean, and its bound stays."
 _STEP = 1e-4
@@ -58,32 +62,49 @@ class _Moved:
         return self.scale * self.original.slope(u)
 
 
+def nodes(marginal: Transform) -> Array:
+    """Values of u for the trapezoidal rule. A map that is made of others may jump between them."""
+    is_smooth = not hasattr(marginal, "density")
+    return np.linspace(-20, 20, 1601 if is_smooth else 80_001)
+
+
+@np.errstate(over="ignore", invalid="ignore")
 def moments(marginal: Transform) -> tuple[float, float]:
     """The mean and the deviation; NaN or infinite where there is none."""
-    if isinstance(marginal, Quantiles | WideDiscrete) and (own := marginal.moments()):
-        return own
+    if hasattr(marginal, "moments") and (own := marginal.moments()):
+        return own  # type: ignore[no-any-return]
+    if isinstance(marginal, Mixed):
+        means, deviations = np.array([moments(part) for part, _ in marginal.parts]).T
+        weights = np.array([weight for _, weight in marginal.parts])
+        mean = float(weights @ means)
+        return mean, math.sqrt(weights @ (deviations**2 + (means - mean) ** 2))
     if isinstance(marginal, transforms.Discrete):
         x, mass = marginal.values, marginal.probabilities
     else:
-        u = np.linspace(-20, 20, 1601)
+        u = nodes(marginal)
         x, mass = marginal.to_physical(u), np.exp(transforms.log_phi(u)) * (u[1] - u[0])
     median = x[len(x) // 2]
     mean = float(median + mass @ (x - median))
     parts = np.sqrt(mass) * (x - mean)
     std = math.hypot(*parts)
     # Where a variance is infinite, the far tails would hold most of what this sum gives for it.
-    diverges = isinstance(marginal, Quantiles) and math.hypot(*parts[np.abs(u) > 6]) > 0.4 * std
-    return mean, math.inf if diverges else std
+    if isinstance(marginal, (transforms.Discrete, *transforms.CLOSED_FORMS)):
+        return mean, std
+    return mean, std if math.hypot(*parts[np.abs(u) > 6]) <= 0.4 * std < math.inf else math.inf
 
 
 def changes(marginal: Transform, given: Any) -> Changes:
     """Within the named families the bounds stay, and any other law is shifted and stretched."""
     if isinstance(marginal, transforms.Discrete | WideDiscrete):
         return Changes(note=_DISCRETE)
+    if cumulative.has_atoms(marginal):
+        return Changes(note=_ATOMS)
     mean, std = moments(marginal)
     if not math.isfinite(mean + std):
         return Changes(note=_NO_MOMENTS)
     if isinstance(marginal, transforms.Uniform) or getattr(marginal, "bounded", False):
+        return Changes(note=MOVING_BOUND)
+    if not isinstance(marginal, (Quantiles, *_BOUNDED)) and cumulative.has_edge(marginal):
         return Changes(note=MOVING_BOUND)
     if not isinstance(marginal, _BOUNDED):
 
@@ -113,11 +134,11 @@ def changes(marginal: Transform, given: Any) -> Changes:
         return Changes(note="Its moments are at the edge of what its family allows.")
 
 
-_BOUNDED = (transforms.Lognormal, transforms.Weibull, transforms.Gamma, transforms.Beta)
+_BOUNDED = (transforms.Lognormal, transforms.Weibull, transforms.Gamma, transforms.Beta, Frechet)
 
 
 def _member(family: str, **parameters: float) -> Transform:
-    return marginals.to_transform(marginals.Marginal(family, parameters))
+    return to_transform(marginals.Marginal(family, parameters))
 
 
 def _both(

@@ -12,9 +12,10 @@ from relcore._base.arrays import Array, Indices
 from relcore._base.errors import InputError, listing, unknown
 from relcore._base.numbers import finite
 from relcore._inputs import transforms
-from relcore._inputs.moments import moments
-from relcore._inputs.scipy_marginals import Quantiles, WideDiscrete
+from relcore._inputs.moments import moments, nodes
 from relcore._inputs.transforms import Transform
+
+MAX_DIMENSION = 5_000
 
 _TERMS = 400
 # What rounding a table to three decimals does to a coefficient.
@@ -136,25 +137,35 @@ def normal_factor(pearson: Array, marginals: Sequence[Transform], labels: Sequen
         solved += np.sign(wanted - implied(solved)) * 0.5**halving
     normal = np.eye(len(marginals))
     normal[rows, columns] = normal[columns, rows] = solved
+    if (factor := correlation_factor(normal)) is not None:
+        return factor
+    weakest = np.abs(np.linalg.eigh(normal)[1][:, 0])
+    involved = listing(
+        repr(labels[i]) for i in np.flatnonzero(weakest > 0.1 * weakest.max()).tolist()
+    )
+    raise InputError(
+        f"The correlations among {involved} are jointly impossible: each pair is attainable, "
+        "but after the Nataf map the matrix is not positive definite. Weaken some of them."
+    )
+
+
+def correlation_factor(matrix: Array) -> Array | None:
+    """None if the matrix is further from a possible one than rounding explains."""
     try:
-        return np.asarray(np.linalg.cholesky(normal), dtype=float)
+        return np.asarray(np.linalg.cholesky(matrix), dtype=float)
     except np.linalg.LinAlgError:
-        eigenvalues, vectors = np.linalg.eigh(normal)
-        kept = eigenvalues > 1e-13 * eigenvalues[-1]
-        factor = (vectors[:, kept] * eigenvalues[kept] ** 0.5)[:, ::-1]
-        # The signs of eigenvectors differ between machines, and a journal's points must not.
-        factor = factor * np.sign(np.sin(np.arange(len(factor)) + 1.0) @ factor + 1e-300)
-        factor /= np.linalg.norm(factor, axis=1, keepdims=True)
-        if np.abs(factor @ factor.T - normal).max() <= _ROUNDING:
-            return np.asarray(factor, dtype=float)
-        weakest = np.abs(vectors[:, 0])
-        involved = listing(
-            repr(labels[i]) for i in np.flatnonzero(weakest > 0.1 * weakest.max()).tolist()
-        )
-        raise InputError(
-            f"The correlations among {involved} are jointly impossible: each pair is attainable, "
-            "but after the Nataf map the matrix is not positive definite. Weaken some of them."
-        ) from None
+        eigenvalues, vectors = np.linalg.eigh(matrix)
+    kept = eigenvalues > 1e-13 * eigenvalues[-1]
+    factor = leading_factor(eigenvalues[kept], vectors[:, kept])
+    return factor if np.abs(factor @ factor.T - matrix).max() <= _ROUNDING else None
+
+
+def leading_factor(eigenvalues: Array, vectors: Array) -> Array:
+    """From some rising eigenvalues, the largest first, with rows of length one."""
+    factor = (vectors * eigenvalues**0.5)[:, ::-1]
+    # The signs of eigenvectors differ between machines, and a journal's points must not.
+    factor = factor * np.sign(np.sin(np.arange(len(factor)) + 1.0) @ factor + 1e-300)
+    return np.asarray(factor / np.linalg.norm(factor, axis=1, keepdims=True), dtype=float)
 
 
 class Coefficients:
@@ -197,9 +208,14 @@ def _hermite_coefficients(marginal: Transform, label: str) -> Array:
         centred = marginal.values - marginal.probabilities @ marginal.values
         variance = marginal.probabilities @ centred**2
     else:
-        if isinstance(marginal, Quantiles | WideDiscrete) and not moments(marginal)[1] < math.inf:
-            raise InputError(f"Input {label!r} has no finite deviation, so no Pearson correlation.")
-        u, shift, scales = np.linspace(-20, 20, 1601), 1, np.ones(_TERMS)
+        if (
+            not isinstance(marginal, transforms.CLOSED_FORMS)
+            and not moments(marginal)[1] < math.inf
+        ):
+            raise InputError(
+                f"Input {label!r} has no finite deviation, so no Pearson correlation. Use a copula."
+            )
+        u, shift, scales = nodes(marginal), 1, np.ones(_TERMS)
         mass = np.exp(transforms.log_phi(u)) * (u[1] - u[0])
         x = np.nan_to_num(marginal.to_physical(u), posinf=0, neginf=0)
         weights = (x - mass @ x) * mass

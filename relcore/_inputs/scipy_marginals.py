@@ -14,7 +14,8 @@ import numpy as np
 from relcore._base.arrays import Array
 from relcore._base.errors import InputError
 from relcore._base.numbers import finite
-from relcore._inputs import transforms
+from relcore._inputs import cumulative, transforms
+from relcore._inputs.parameters import Setting, require
 from relcore._inputs.tails import Half, Tail, crossing, guarded
 from relcore._inputs.transforms import Transform
 
@@ -41,7 +42,7 @@ def is_scipy_marginal(candidate: object) -> bool:
     return hasattr(candidate, "isf") or hasattr(candidate, "iccdf")
 
 
-def to_transform(law: Any) -> Transform:
+def to_transform(law: Any, setting: Setting) -> Transform:
     """The fastest exact transform for a SciPy distribution."""
     from scipy import stats
 
@@ -54,6 +55,12 @@ def to_transform(law: Any) -> Transform:
             finite("each parameter of the SciPy distribution", parameter)
     with _quiet():
         bounds = np.array(law.support())
+    if bounds.ndim > 1 and setting.shape:
+        setting.number("each parameter of the SciPy distribution", np.zeros(bounds.shape[1:]))
+        require(
+            ~np.isnan(bounds[0]), lambda: "a parameter of the SciPy distribution is out of range."
+        )
+        return _closed_form(law, lambda x: np.asarray(x, dtype=float)) or Batched(law)
     if bounds.ndim > 1 or np.isnan(bounds).any():
         raise InputError(
             "the SciPy distribution's parameters must be single numbers in their valid range "
@@ -62,12 +69,22 @@ def to_transform(law: Any) -> Transform:
     family: Any = getattr(law, "dist", None)
     if family is not None and hasattr(family, "xk"):
         return transforms.Discrete(family.xk + float(law.support()[0] - family.xk[0]), family.pk)
-    if any(kind.__name__ in ("rv_discrete", "DiscreteDistribution") for kind in _ancestry(law)):
+    if _is_discrete(law):
         return _on_integers(law)
-    name = getattr(family, "name", "")
-    if name in _CLOSED_FORMS and type(family) is type(getattr(stats, name)):
-        return _CLOSED_FORMS[name](*map(float, _parameters(law).values()))
-    return Quantiles(law)
+    return _closed_form(law, float) or Quantiles(law)
+
+
+def _closed_form(law: Any, number: Callable[[Any], Any]) -> Transform | None:
+    from scipy import stats
+
+    name = getattr(getattr(law, "dist", None), "name", "")
+    if name in _CLOSED_FORMS and type(law.dist) is type(getattr(stats, name)):
+        return _CLOSED_FORMS[name](*map(number, _parameters(law).values()))
+    return None
+
+
+def _is_discrete(law: Any) -> bool:
+    return any(kind.__name__ in ("rv_discrete", "DiscreteDistribution") for kind in _ancestry(law))
 
 
 def _parameters(law: Any) -> dict[str, Any]:
@@ -140,6 +157,12 @@ class WideDiscrete:
 
     _law: Any
     _shift: float
+    has_atoms = True
+
+    def score(self, x: Array) -> Array:
+        below, above, _, _ = _functions(self._law)
+        with _quiet():
+            return transforms.from_tails(below(x - self._shift), above(x - self._shift))
 
     @property
     def doubtful(self) -> float:
@@ -166,6 +189,42 @@ class WideDiscrete:
 
     def slope(self, u: Array) -> Array:
         return np.zeros_like(u)
+
+
+class Batched:
+    """A law with arrays for parameters, which cannot be checked member by member."""
+
+    def __init__(self, law: Any) -> None:
+        self._law, self.has_atoms = law, _is_discrete(law)
+        exact = _defines(law, "_sf", "_isf") or np.isfinite(law.support()[1]).all()
+        self.doubtful = 0.0 if exact else _LEAST_COMPLEMENT
+
+    def to_physical(self, u: Array) -> Array:
+        _, above, lower, upper = _functions(self._law)
+        probability = np.maximum(transforms.tail(u), self.doubtful * (u > 0))
+        with _quiet():
+            x = np.where(u < 0, lower(probability), upper(probability))
+            # Many of SciPy's laws find an upper quantile from one minus its probability.
+            if (far := (u > 5) & ~np.isclose(above(x), probability, 1e-6, 0)).any():
+                start = np.broadcast_to(upper(1e-4), u.shape)
+                end = np.where(far, np.minimum(self._law.support()[1], 1e150), start)
+                x = np.where(far, crossing(lambda x: ~(above(x) > probability), start, end), x)
+        return np.asarray(x)
+
+    def score(self, x: Array) -> Array:
+        below, above, _, _ = _functions(self._law)
+        with _quiet():
+            return transforms.from_tails(below(x), above(x))
+
+    def to_standard(self, x: Array) -> Array:
+        return cumulative.middle_score(self, x)
+
+    def slope(self, u: Array) -> Array:
+        if self.has_atoms:
+            return np.zeros_like(u)
+        with _quiet():
+            slope: Array = np.exp(transforms.log_phi(u) - self._law.logpdf(self.to_physical(u)))
+        return slope
 
 
 class Quantiles:

@@ -45,16 +45,19 @@ def tail(u: Array) -> Array:
 
 def from_tails(below: Array, above: Array) -> Array:
     """The u that has these probabilities below and above it, from the smaller of the two."""
-    u: Array = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
-    return u
+    u = scipy.special.ndtri(np.minimum(below, above))
+    return np.asarray(np.where(below < above, u, -u))
 
 
 def _log_hazard(u: Array) -> Array:
     """log(−log Φ(−u)): the logarithm of the unit exponential that matches u."""
-    far = u < -8  # There −log(1 − p) equals p to the last bit, and p may underflow.
-    log_hazard: Array = np.log(-scipy.special.log_ndtr(-np.maximum(u, -8)))
-    if far.any():
-        log_hazard[far] = scipy.special.log_ndtr(u[far])
+    # Within ±3 the quicker form keeps thirteen digits.
+    log_hazard: Array = np.log(-np.log(scipy.special.ndtr(-u.clip(-3, 3))))
+    if (far := np.abs(u) > 3).any():
+        u = u[far]
+        near = np.log(-scipy.special.log_ndtr(-np.maximum(u, -8)))
+        # Below −8, −log(1 − p) equals p to the last bit, and p may underflow.
+        log_hazard[far] = np.where(u < -8, scipy.special.log_ndtr(u), near)
     return log_hazard
 
 
@@ -224,6 +227,8 @@ CLOSED_FORMS = (Normal, Lognormal, Gumbel, Weibull, Uniform, Gamma, Beta)
 class Discrete:
     """Increasing values, each taken on an interval of u."""
 
+    has_atoms = True
+
     def __init__(self, values: Array, probabilities: Array) -> None:
         possible = probabilities > 0
         self.values = values[possible]
@@ -234,6 +239,10 @@ class Discrete:
 
     def to_physical(self, u: Array) -> Array:
         return self.values[np.searchsorted(self.edges, u)]
+
+    def score(self, x: Array) -> Array:
+        scores = np.concatenate([[-np.inf], self.edges, [np.inf]])
+        return np.where(np.isnan(x), x, scores[np.searchsorted(self.values, x, "right")])
 
     def to_standard(self, x: Array) -> Array:
         """The median u of each value's interval, and NaN for a value that cannot occur."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from relcore._inputs import laws
+from relcore._inputs.described import Described, label
 from relcore._inputs.elliptical import Elliptical, StudentRadius
 from relcore._inputs.joint import Inputs
 from relcore._inputs.marginals import Marginal
@@ -20,11 +22,11 @@ def listed(inputs: Inputs) -> list[dict[str, Any]]:
     """Each input's name, distribution, mean and deviation; constants come last."""
     law = inputs.law
     if isinstance(law, laws.Marginals):
-        distinct = {id(marginal): marginal for marginal in law.marginals}
+        distinct = {id(x.transform): x.transform for x in inputs.variables.values() if x.transform}
         known = {key: moments(marginal) for key, marginal in distinct.items()}
         rows = [
-            (_named(given), *known[id(marginal)])
-            for given, marginal in zip(inputs.given, law.marginals, strict=True)
+            (_named(x.given), *known.get(id(x.transform), (math.nan, math.nan)))
+            for x in inputs.variables.values()
         ]
     elif isinstance(inner := getattr(law, "inner", law), laws.Affine):
         name, factor = _joint(law)
@@ -33,9 +35,11 @@ def listed(inputs: Inputs) -> list[dict[str, Any]]:
     else:
         rows = [("normal", 0.0, 1.0)] * len(inputs.labels)
     rows += [("constant", value, 0.0) for value in inputs.constants.values()]
+    extra = {name: {"positions": x.tolist()} for name, x in inputs.vectors.items()}
     return [
         {"name": name, "distribution": text, "mean": _finite(mean), "std": _finite(std)}
-        for name, (text, mean, std) in zip([*inputs.labels, *inputs.constants], rows, strict=True)
+        | extra.get(name, {})
+        for name, (text, mean, std) in zip([*inputs.random, *inputs.constants], rows, strict=True)
     ]
 
 
@@ -49,8 +53,9 @@ def correlated(inputs: Inputs) -> dict[str, Any]:
         return {"count": 0, "strongest": []}
     rows, columns = np.nonzero(np.triu(matrix, 1))
     order = np.argsort(-np.abs(matrix[rows, columns]), kind="stable")[:_MOST_PAIRS]
+    names = inputs.random
     pairs = [
-        [inputs.labels[row], inputs.labels[column], float(matrix[row, column])]
+        [names[row], names[column], float(matrix[row, column])]
         for row, column in zip(rows[order], columns[order], strict=True)
     ]
     return {"count": len(rows), "strongest": pairs}
@@ -69,16 +74,12 @@ def _joint(law: laws.Law) -> tuple[str, float]:
 
 def _named(given: Any) -> str:
     if isinstance(given, Marginal):
-        bounds = [f"{k}={v:g}" for k, v in given.parameters.items() if k in ("lower", "upper")]
-        return ", ".join([given.family, *bounds])
-    family = getattr(given, "dist", given)
-    if hasattr(family, "xk") and not (getattr(given, "args", ()) or getattr(given, "kwds", ())):
-        pairs = [f"{x:g}: {p:g}" for x, p in zip(family.xk[:8], family.pk, strict=False)]
-        return f"discrete ({', '.join(pairs + ['…'] * (len(family.xk) > 8))})"
-    if hasattr(given, "dist"):
-        words = [*map(str, given.args), *(f"{key}={x}" for key, x in given.kwds.items())]
-        return f"scipy.{family.name}({', '.join(words)})"
-    return "constant" if isinstance(given, int | float) else f"{given!s:.200}"
+        shown = {k: v for k, v in given.parameters.items() if k not in ("mean", "std", "cov")}
+        words = [f"{k}={v:g}" if isinstance(v, Real) else f"{k}={v}" for k, v in shown.items()]
+        return ", ".join([given.family, *words])
+    if isinstance(given, Described):
+        return f"{given!s:.400}"
+    return "constant" if isinstance(given, int | float) else label(given)
 
 
 def _finite(number: float) -> float | None:

@@ -16,7 +16,7 @@ from relcore._base.arrays import Array, Points, Values
 from relcore._base.errors import InputError, Outage, describe, listing, unknown
 from relcore._base.surroundings import as_user
 from relcore._models.layout import read_components
-from relcore._models.outcome import Outcome
+from relcore._models.outcome import Outcome, Status
 from relcore._models.rule import Rule
 from relcore._models.template import CURRENT_INPUTS
 from relcore._models.traits import Traits, traits_of
@@ -56,11 +56,13 @@ class UserFunction:
         names: Sequence[str] | None,
         constants: Mapping[str, float],
         vectorized: bool,
+        lengths: Mapping[str, int] | None = None,
+        may_be_undefined: bool = False,
         is_gradient: bool = False,
         rule: Rule | None = None,
     ) -> None:
         """`scales` are the random inputs' medians and spreads. `names` lists all inputs, or is None
-        for an array.
+        for an array. `lengths` are those of the inputs that are vectors.
         """
         medians, self._spreads = scales
         width = len(medians)
@@ -79,17 +81,29 @@ class UserFunction:
         self.row_shape = (width,) if is_gradient else ()
         self._keywords: list[str] | None = None
         self._constants: dict[str, float] = {}
+        self._lengths: dict[str, int] = {}
+        self._may_be_undefined = may_be_undefined
         self._is_random = [True] * width
         if names is None:
             _check_takes_array(function, self._role)
         else:
+            lengths = lengths or {}
+            elements = {name: [f"{name}[{i}]" for i in range(n)] for name, n in lengths.items()}
+            labels = [label for name in names for label in elements.get(name, [name])]
+            random = [label for label in labels if label not in constants]
+            self._is_random = [label not in constants for label in labels]
+            if self.traits.by_element:
+                names, lengths = labels, {}
             keywords = _match_keywords(function, names, self._role)
-            self._keywords = [keywords[name] for name in names if name not in constants]
+            self._lengths = {keywords[name]: length for name, length in lengths.items()}
+            self._keywords = [
+                keywords[name]
+                for name in names
+                for _ in range(lengths.get(name, name not in constants))
+            ]
             self._constants = {keywords[name]: value for name, value in constants.items()}
-            self._is_random = [name not in constants for name in names]
             self._order = list(keywords.values())
-            random = [name for name in names if name not in constants]
-            self.traits.check_names(names, random)
+            self.traits.check_names(labels, random)
             usual = dict(zip(random, zip(medians, self._spreads, strict=True), strict=True))
             usual |= {name: (value, 0.0) for name, value in constants.items()}
             self.warnings = self.traits.check_formats(usual)
@@ -100,13 +114,19 @@ class UserFunction:
 
     def evaluate(self, points: Points, *, stop_at_invalid: bool, singly: bool = False) -> Outcome:
         """Call the function at each row. A mistake in its form raises; a crash is returned."""
+        if self._may_be_undefined and (undefined := np.isnan(points).any(axis=1)).any():
+            outcome, rest = Outcome.empty(len(points), self.row_shape), np.flatnonzero(~undefined)
+            outcome.statuses[undefined] = Status.NAN
+            if len(rest) and not stop_at_invalid:
+                outcome.put(rest, self.evaluate(points[rest], stop_at_invalid=False, singly=singly))
+            return outcome
         batches = self._batches(len(points), together=self.vectorized and not singly)
         if len(batches) == 1:
             return self._attempt(points)
         outcome = Outcome.empty(len(points), self.row_shape)
-        for rows in batches:
-            part = self._attempt(points[rows.start : rows.stop])
-            outcome.put(np.arange(rows.start, rows.stop), part)
+        for batch in batches:
+            part = self._attempt(points[batch.start : batch.stop])
+            outcome.put(np.arange(batch.start, batch.stop), part)
             if stop_at_invalid and not part.valid:
                 break
         return outcome
@@ -115,7 +135,8 @@ class UserFunction:
         if not together:
             return [range(row, row + 1) for row in range(count)]
         # On a square array, code that mixes up rows and columns would return the right shape.
-        if count == self._width > 1 and (self._keywords is None or self.row_shape):
+        square = count == self._width and (self._keywords is None or self.row_shape)
+        if count > 1 and (square or count in self._lengths.values()):
             return [range(count - 1), range(count - 1, count)]
         return [range(count)]
 
@@ -178,6 +199,11 @@ class UserFunction:
                 arguments[key] = column.view(Count) if isinstance(constant, int) else column
         else:
             arguments = dict(zip(self._keywords, batch[0].tolist(), strict=True)) | self._constants
+        for key, length in self._lengths.items():
+            start = self._keywords.index(key)
+            arguments[key] = batch[
+                slice(None) if self.vectorized else 0, start : start + length
+            ].copy()
         return as_user(self.function, **{key: arguments[key] for key in self._order})
 
     def _check_crash(self, crash: BaseException, count: int) -> None:
@@ -199,6 +225,13 @@ class UserFunction:
             raise InputError(
                 f"The {self._role} cannot take arrays ({describe(crash)}). Use NumPy's functions, "
                 f"such as np.sqrt, np.minimum and np.where. {_ONE_AT_A_TIME}"
+            ) from crash
+        if self._lengths and "could not be broadcast" in str(crash):
+            name, length = next(iter(self._lengths.items()))
+            raise InputError(
+                f"The {self._role} raised {describe(crash)}. It receives {name} with shape "
+                f"(n, {length}), and a single input with shape (n,). Make that a column, as "
+                f"R[:, None] - {name}, or reduce first, as {name}.max(axis=1)."
             ) from crash
         by_rows = re.search(f"out of bounds for axis 0 with size {count}$|to unpack", str(crash))
         if by_rows and self._keywords is None:

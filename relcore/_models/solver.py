@@ -128,6 +128,7 @@ class Solver:
             description=self._description,
             declaration=self._declaration,
             difference_step=1e-3,  # Programs print about seven digits.
+            by_element=True,
             responses=tuple(self._patterns),
             check_names=self._check_names,
             check_formats=self._check_formats,
@@ -138,7 +139,8 @@ class Solver:
             raise InputError(
                 f"The solver has a placeholder for no input. {unknown('input', name, names)}"
             )
-        for name in set(must_use) - set(self._placeholders):
+        # One element of a vector is enough.
+        for name in {*map(_whole, must_use)} - {*map(_whole, self._placeholders)}:
             raise InputError(
                 f"The input {name!r} has no effect. Put {{{{{name}}}}} in a template or the "
                 "command."
@@ -179,6 +181,10 @@ class Solver:
         if any(np.isnan(response).any() for response in responses.values()):
             raise ModelError("The solver's response is NaN.")
         return responses
+
+
+def _whole(name: str) -> str:
+    return re.sub(r"\[\d+\]$", "", name)
 
 
 def _columns(given: Any, patterns: Mapping[str, re.Pattern[str] | None]) -> tuple[str, ...]:

@@ -18,6 +18,9 @@ class Traits:
     """What a journal knows the model by. A Python function is known by its code."""
 
     difference_step: float | None = None
+    by_element: bool = False
+    """It takes a vector as single values, under names such as S[0]."""
+
     responses: tuple[str, ...] = ("response",)
     """The names by which a formula may use its values."""
 

@@ -84,7 +84,7 @@ class UMBridge:
 
     @property
     def _traits(self) -> Traits:
-        return Traits(description=self._description, declaration=self._declaration)
+        return Traits(description=self._description, declaration=self._declaration, by_element=True)
 
     def __call__(self, point: Values | None = None, /, **inputs: float) -> Any:
         outputs = self._ask("Evaluate", input=self._vectors(point, inputs))

@@ -37,7 +37,8 @@ class Parts:
     def definition(self) -> tuple[object, ...]:
         """What the user gave. Unlike what is derived from it, no release or machine changes it."""
         helpers = (helper and helper.function for helper in self.all_functions[1:])
-        return (*self.given, *helpers, *([self.model.rule.given] if self.model.rule else []))
+        rule = [self.model.rule.given] if self.model.rule else []
+        return (*self.given, *helpers, *rule, *self.inputs.copulas)
 
     @property
     def all_functions(self) -> list[UserFunction | None]:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, get_args
 from relcore._base.errors import InputError, unknown
 from relcore._base.numbers import between, whole
 from relcore._base.surroundings import own_errors
-from relcore._inputs.joint import build_inputs
+from relcore._inputs.assembly import build_inputs
 from relcore._models.formula import Formula, Formulas
 from relcore._models.function import UserFunction
 from relcore._models.rule import checked_rule
@@ -43,6 +43,7 @@ class Problem:
         system: g returns components, as shape (n, m) or as a mapping from names to (n,) or (n, k).
             The system fails when any does ("series"), all do ("parallel"), at least k do (a whole
             number), or all of any one set do (a list of cut sets, by name or position).
+        copulas: A list of `relcore.copula`, each joining some of the inputs.
     """
 
     @own_errors()
@@ -61,6 +62,7 @@ class Problem:
         name: str | None = None,
         remote: bool = False,
         system: Any = None,
+        copulas: Any = (),
     ) -> None:
         if on_invalid not in get_args(InvalidPolicy):
             raise InputError(unknown("on_invalid policy", on_invalid, get_args(InvalidPolicy)))
@@ -79,7 +81,7 @@ class Problem:
                 "A system takes no gradient and no stand_in. One set of finite differences gives "
                 "the gradients of all its components."
             )
-        joint = build_inputs(inputs, correlation)
+        joint = build_inputs(inputs, correlation, copulas)
 
         def wrap(function: Any, slope: Any) -> tuple[UserFunction, UserFunction | None]:
             bind = functools.partial(
@@ -87,6 +89,8 @@ class Problem:
                 scales=joint.scales,
                 names=joint.names,
                 constants=joint.constants,
+                lengths={name: len(x) for name, x in joint.vectors.items()},
+                may_be_undefined=joint.is_conditional,
                 vectorized=vectorized and getattr(function, "vectorized", True) is not False,
             )
             if rule:

@@ -19,7 +19,7 @@ from relcore._explain.sensitivity import Sensitivity
 from relcore._results.findings import Findings, Region, estimate_of, explanation_of
 
 FORMAT_VERSION = 3
-"""It adds a system's keys. Any other result is written as version 2, which more releases read."""
+"""It adds systems, vectors and copulas. Any other result is written as version 2."""
 
 _PLAIN_FIELDS = (
     "status",
@@ -43,9 +43,11 @@ def to_dict(result: Findings) -> dict[str, Any]:
     stored = {name: getattr(result, name) for name in _PLAIN_FIELDS}
     stored |= {name: getattr(explanation_of(result), name) for name in _EXPLAINING_FIELDS}
     sensitivity = result.sensitivity
-    is_system = "system" in (stored["problem"] or {})
+    problem = stored["problem"] or {}
+    is_system = "system" in problem
+    has_vectors = any("positions" in entry for entry in problem.get("inputs", ()))
     return {
-        "format_version": 3 if is_system else 2,
+        "format_version": 3 if is_system or has_vectors or "copulas" in problem else 2,
         "probability": result.probability,
         "beta": _or_null(result.beta),
         "cov": _or_null(result.cov),

@@ -94,6 +94,7 @@ def _problem(problem: dict[str, Any] | None) -> list[Part]:
     if count := problem["correlation"]["count"]:
         pairs = [[a, b, f"{x:.4g}"] for a, b, x in problem["correlation"]["strongest"]]
         parts.append(_first(["input", "with", "correlation"], pairs, count))
+    parts += [f"The inputs have a {copula}." for copula in problem.get("copulas", ())]
     if problem["on_invalid"] != "raise":
         meaning = "a failure" if problem["on_invalid"] == "fail" else "safe"
         parts.append(f"A model run that crashes or gives NaN counts as {meaning}.")

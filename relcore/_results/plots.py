@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
-from relcore._base.arrays import Values
+from relcore._base.arrays import Array, Values
 from relcore._base.errors import InputError
 from relcore._contract.reports import Estimate
-from relcore._explain.explanation import PRIOR_SCORES
+from relcore._explain.explanation import BAND_SCORES, PRIOR_SCORES
 from relcore._reporting.figures import new_figure, plain
 from relcore._results.findings import Findings, explanation_of
 
@@ -81,13 +81,41 @@ def inputs(result: Findings) -> Figure:
     if not priors:
         raise InputError("There are no distributions to plot: the result has no failure sample.")
     figure, panels = _grid(len(priors), 2.2)
+    listed = (explanation_of(result).problem or {}).get("inputs", ())
+    vectors = {x["name"]: np.array(x["positions"]) for x in listed if "positions" in x}
     for axes, (name, quantiles) in zip(panels, priors.items(), strict=True):
+        if name in vectors:
+            start = result.input_names.index(f"{name}[0]")
+            failed = sample.points[:, start : start + len(vectors[name])]
+            _along(axes, name, vectors[name], np.array(quantiles), failed, sample.weights)
+            continue
         failed = sample.points[:, result.input_names.index(name)]
         _compare(axes, np.array(quantiles), failed, sample.weights)
         axes.set(xlabel=plain(name, 30), yticks=[])
         axes.xaxis.set_major_locator(MaxNLocator(4))
     _legend(figure, panels[0])
     return figure
+
+
+def _along(
+    axes: Axes, name: str, positions: Array, prior: Array, failed: Array, weights: Values
+) -> None:
+    """Medians with 90% bands, and the likeliest failure. A field in a plane shows its medians."""
+    levels = scipy.special.ndtr(BAND_SCORES)
+    given = np.quantile(failed, levels, axis=0, weights=weights, method="inverted_cdf")
+    if positions.ndim > 1:
+        dots = axes.scatter(positions[:, 0], positions[:, 1], c=given[1], s=14)
+        axes.figure.colorbar(dots, ax=axes)
+        axes.set_title(plain(f"{name}: median given failure", 30), fontsize="medium")
+        return
+    order = np.argsort(positions, kind="stable")
+    x = positions[order]
+    for band, colour, label in ((prior, _SAFE, "prior"), (given, _FAILED, "given failure")):
+        low, median, high = band[:, order]
+        axes.fill_between(x, low, high, color=colour, alpha=0.35, lw=0, label=label)
+        axes.plot(x, median, color=colour)
+    axes.plot(x, failed[weights.argmax(), order], ":", color=_FAILED, lw=1)
+    axes.set(xlabel="position", ylabel=plain(name, 24))
 
 
 def _compare(axes: Axes, quantiles: Values, failed: Values, weights: Values) -> None:

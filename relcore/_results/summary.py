@@ -72,11 +72,22 @@ def _rows(result: Findings, index: str) -> dict[str, str]:
         "Problem": result.problem_name,
         **answer(result, index),
         "Seed": str(result.seed),
+        **_fields(result),
         **regions(result),
         "Components": listing((f"{k} {_about(x)}" for k, x in main_components(result)), most=6),
         "Importance": listing(shares, most=6),
     }
     return {label: text for label, text in rows.items() if text}
+
+
+def _fields(result: Findings) -> dict[str, str]:
+    if not any(name.endswith("[0]") and name != "x[0]" for name in result.input_names):
+        return {}
+    listed = (explanation_of(result).problem or {}).get("inputs", ())
+    found = ((x["name"], x["distribution"]) for x in listed if "positions" in x)
+    return {
+        f"Field {name}": text.rpartition(" at ")[2] for name, text in found if "dropped" in text
+    }
 
 
 def main_components(result: Findings) -> list[tuple[str | int, Component]]:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import relcore as rc
-from relcore._inputs.joint import build_inputs
+from relcore._inputs.assembly import build_inputs
 
 WIDE = stats.lognorm(1.0)
 THREE = {"a": WIDE, "b": WIDE, "c": WIDE, "k": 2.0}

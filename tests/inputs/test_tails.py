@@ -8,7 +8,8 @@ from scipy import special, stats
 
 import relcore as rc
 from hard_cases import holds, tail
-from relcore._inputs.joint import build_inputs, to_transform
+from relcore._inputs.assembly import build_inputs
+from relcore._inputs.described import to_transform
 from relcore._inputs.moments import moments
 from relcore._inputs.tails import crossing
 
