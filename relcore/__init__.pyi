@@ -32,7 +32,15 @@ from ._plugins.hooks import hookimpl
 from ._plugins.registry import fitter, kernel, method, using
 from ._problems.benchmark import Benchmark, benchmark
 from ._problems.problem import Problem
-from ._results.result import Result, load_result
+from ._results.result import Result
+from ._design.curves import curve
+from ._design.quantiles import quantile
+from ._design.solving import solve
+from ._design.optimizing import optimize
+from ._design.answers import Design, Quantile
+from ._design.loading import load_result
+from ._files.imported_runs import import_runs
+from ._evaluation.stored import StoredEvaluations, load_journal
 from ._studies.compare import compare, load_study
 from ._studies.paper import CurvePlot, Experiment, Paper, SamplePlot
 from ._studies.study import Study
@@ -99,4 +107,13 @@ __all__ = [
     "uniform",
     "using",
     "weibull",
+    "curve",
+    "quantile",
+    "solve",
+    "optimize",
+    "Design",
+    "Quantile",
+    "import_runs",
+    "load_journal",
+    "StoredEvaluations",
 ]

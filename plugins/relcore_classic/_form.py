@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import ClassVar
 
 import attrs
@@ -41,11 +42,41 @@ class _Oriented(Surface):
 
 
 @attrs.frozen(eq=False)
-class _State:
+class Search:
     surface: _Oriented
     start: SurfacePoints
     attempts: int = 0
     found: SurfacePoints | None = None
+
+    @classmethod
+    def begin(cls, run: Run) -> Search:
+        origin = np.zeros((1, run.dimension))
+        value = run.limit_state(origin)
+        surface = _Oriented(run, -1.0 if value[0] < 0 else 1.0)
+        value = surface.sign * value
+        return cls(surface, SurfacePoints(origin, value, surface.gradient(origin, value)))
+
+    def is_closer(self, end: SurfacePoints) -> bool:
+        return self.found is None or bool(end.radii[0] < self.found.radii[0] - TOLERANCE)
+
+    def ended(self) -> tuple[SurfacePoints, bool]:
+        """Where the search ends, and whether that is a design point."""
+        end = search(self.surface, self.start)
+        converged = bool(end.are_design_points(ACCEPTED)[0])
+        return end, converged and (not self.is_closer(end) or is_on_boundary(self.surface, end))
+
+    def again(
+        self, found: SurfacePoints | None, run: Run, figures: Mapping[str, float]
+    ) -> tuple[Search, Progress]:
+        """From a random point; or near the one `found`, since symmetry can lead to a saddle."""
+        if found is None and self.attempts == _RESTARTS:
+            run.warn(NO_ANSWER + FEW_DIGITS * (not run.limit_state.has_gradient()))
+            return self, Progress(stalled=True, figures=figures)
+        direction = run.rng.standard_normal((1, run.dimension))
+        direction /= np.linalg.norm(direction)
+        point = found.points + 0.2 * direction if found else (1 + self.attempts / 2) * direction
+        start = SurfacePoints.at(self.surface, point)
+        return Search(self.surface, start, self.attempts + 1, found), Progress(figures=figures)
 
 
 @attrs.frozen
@@ -59,47 +90,28 @@ class FirstOrder:
 }"""
     capabilities: ClassVar = Capabilities(sampling=False, unbiased=False, several_regions=False)
 
-    def start(self, run: Run) -> _State | Start:
-        if run.limit_state.has_components():
-            return Start.of(run)
-        origin = np.zeros((1, run.dimension))
-        value = run.limit_state(origin)
-        surface = _Oriented(run, -1.0 if value[0] < 0 else 1.0)
-        value = surface.sign * value
-        return _State(surface, SurfacePoints(origin, value, surface.gradient(origin, value)))
+    def start(self, run: Run) -> Search | Start:
+        return Start.of(run) if run.limit_state.has_components() else Search.begin(run)
 
-    def step(self, state: _State | Start, run: Run) -> tuple[_State | Start, Progress]:
+    def step(self, state: Search | Start, run: Run) -> tuple[Search | Start, Progress]:
         """One search: from the origin, from random points until one converges, then a check."""
         if isinstance(state, Start):
             return state, state.step(run)
-        end = search(state.surface, state.start)
-        converged = bool(end.are_design_points(ACCEPTED)[0])
-        closer = state.found is None or end.radii[0] < state.found.radii[0] - TOLERANCE
-        converged = converged and (not closer or is_on_boundary(state.surface, end))
+        end, converged = state.ended()
         figures = {"distance": float(end.radii[0]), "converged": converged}
-        if state.found is not None:
-            estimate = _estimate(end if converged and closer else state.found, state.surface.sign)
-            return state, Progress(estimate, done=True, figures=figures)
-        if not converged and state.attempts == _RESTARTS:
-            run.warn(NO_ANSWER + FEW_DIGITS * (not run.limit_state.has_gradient()))
-            return state, Progress(stalled=True, figures=figures)
-
-        # By symmetry a search can end on a saddle, which a nudge leads away from.
-        direction = run.rng.standard_normal((1, run.dimension))
-        direction /= np.linalg.norm(direction)
-        point = end.points + 0.2 * direction if converged else (1 + state.attempts / 2) * direction
-        start = SurfacePoints.at(state.surface, point)
-        state = _State(state.surface, start, state.attempts + 1, end if converged else None)
-        return state, Progress(figures=figures)
+        if state.found is None:
+            return state.again(end if converged else None, run, figures)
+        design = end if converged and state.is_closer(end) else state.found
+        return state, Progress(estimate_at(design, state.surface.sign), done=True, figures=figures)
 
 
-def _estimate(design: SurfacePoints, sign: float) -> Estimate:
+def estimate_at(design: SurfacePoints, sign: float) -> Estimate:
     beta = sign * float(design.radii[0] + design.gaps[0])
     return Estimate(
         special.ndtr(-beta),
         math.nan,
         regions=((design.points[0], 1.0),),
-        normal=design.gradients[0],
+        normal=sign * design.gradients[0],
         beta=beta,
         warnings=(APPROXIMATE,),
     )

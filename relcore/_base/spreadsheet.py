@@ -32,6 +32,7 @@ _SUMMARY = re.compile(
     r"|summe|gesamt|moyenne|somme|media|totale|gemiddelde|totaal)\b[ .:a-z]{0,14}",
     re.IGNORECASE,
 )
+_TITLES = 30  # The most rows above the headings.
 _SAMPLE = 2000  # The lines that tell the separator and the decimal mark.
 
 _Row = tuple[int, list[str]]
@@ -72,7 +73,7 @@ def _key(heading: str) -> str:
 
 
 def _without_unit(heading: str) -> str:
-    return re.sub(r" ?(\([^()]*\)|\[[^][]*\])$", "", heading)
+    return re.sub(r" ?(\([^()]*\)|\[(?![0-9]+\])[^][]*\])$", "", heading)
 
 
 class Sheet:
@@ -123,7 +124,7 @@ class Sheet:
         return self._numbers(start, places, gaps=False)
 
     def has(self, heading: str) -> bool:
-        return any(self._places(cells, heading) for _, cells in self._rows[:_SAMPLE])
+        return any(self._places(cells, heading) for _, cells in self._rows[:_TITLES])
 
     def _settle_commas(self, wanted: str | int | None) -> None:
         """Lines such as 31,2 are one number, or two. Only a heading or an option can tell."""

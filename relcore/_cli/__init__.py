@@ -12,7 +12,8 @@ from relcore._base.errors import InputError, RelcoreError
 from relcore._base.text import printable
 from relcore._cli.listing import list_command
 from relcore._cli.plugins import check_command, new_plugin_command
-from relcore._cli.run import run_command
+from relcore._cli.run import curve_command, optimize_command, quantile_command, run_command, solve_command
+from relcore._cli.journal import journal_command
 from relcore._cli.studies import reproduce_command, study_command
 from relcore._version import __version__
 
@@ -46,6 +47,11 @@ def main() -> None:
 
 
 main.add_command(run_command)
+main.add_command(curve_command)
+main.add_command(quantile_command)
+main.add_command(solve_command)
+main.add_command(optimize_command)
+main.add_command(journal_command)
 main.add_command(list_command)
 main.add_command(new_plugin_command)
 main.add_command(check_command)

@@ -1,128 +1,102 @@
-"""`relcore run`."""
+"""`relcore run`, and the commands for the questions around one probability."""
 
 from __future__ import annotations
 
-import contextlib
-import json
-import os
-import re
-import sys
-import tempfile
-from collections.abc import Iterable
-from pathlib import Path
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
+import numpy as np
 
+import relcore
 from relcore._base.errors import InputError
-from relcore._base.output import write_text, writing
-from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
-from relcore._engine.estimate import DEFAULT_METHOD, estimate
-from relcore._evaluation.workers import connect
-from relcore._files.problem_file import load_problem
-from relcore._plugins import registry as _registry
-from relcore._results import summary
+from relcore._base.numbers import finite, whole
+from relcore._cli.asking import Number, ask, parsed, run_flags
+from relcore._design.curves import MAX_LEVELS
+from relcore._models.formula_parser import parse_formula
 
-
-class _Number(click.ParamType):  # type: ignore[type-arg,unused-ignore]
-    """A number in any of Python's spellings; `estimate` checks its range."""
-
-    name = "number"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = _value(value)
-        if isinstance(number, bool) or not isinstance(number, int | float):
-            self.fail(f"{value!r} is not a number.", param, ctx)
-        return number
+_RANGE = "NAME=LOW:HIGH"
+_beta_flag = click.option("--beta", type=Number(), multiple=True, help="The target reliability index.")
+_probability_flag = click.option("--probability", type=Number(), multiple=True, help="The target as a probability.")
 
 
 @click.command("run")
 @click.argument("file")
-@click.option("--method", default=DEFAULT_METHOD, show_default=True, metavar="NAME",
-              help="One of the methods in `relcore list`.")  # fmt: skip
-@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE",
-              help="An option of the method, as samples=5000 or kernel.rho=0.8.")  # fmt: skip
-@click.option("--target-cov", type=_Number(), help="Go on until the CoV is at most this.")
-@click.option("--max-evaluations", type=_Number(), help="A budget that is never exceeded.")
-@click.option("--seed", type=click.IntRange(min=0), help="Repeat the run that has this seed.")
-@workers_flag
-@scheduler_flag
-@click.option(
-    "--journal", metavar="FILE", help="Keep each evaluation here, so that the run can resume."
-)
-@click.option(
-    "--rerun-invalid", is_flag=True, help="Run again what the journal holds as crashed or NaN."
-)
-@click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON.")
-@click.option("--report", metavar="FILE.html", help="Write a self-contained page with the plots.")
-def run_command(
-    file: str,
-    method: str,
-    settings: tuple[str, ...],
-    target_cov: float | None,
-    max_evaluations: int | None,
-    seed: int | None,
-    workers: int,
-    scheduler: str | None,
-    journal: str | None,
-    rerun_invalid: bool,
-    as_json: bool,
-    report: str | None,
-) -> None:
+@run_flags
+def run_command(file: str, **flags: Any) -> None:
     """Estimate the failure probability of the problem in FILE."""
-    scheme = _registry.build("method", method, _options(method, settings))
-    # The model's file may change the working folder as it loads.
-    journal, report = (path and os.path.abspath(path) for path in (journal, report))
-    if report is not None:
-        _check_report(Path(report), [file, journal])
-    # Whatever the model prints must not get into the result.
-    with stdout_to_stderr(), connect(scheduler) as cluster:
-        result = estimate(
-            load_problem(file),
-            scheme,
-            rng=seed,
-            target_cov=target_cov,
-            max_evaluations=max_evaluations,
-            workers=workers,
-            executor=cluster,
-            journal=journal,
-            rerun_invalid=rerun_invalid,
-        )
-    click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else summary.text(result))
-    if report is not None:
-        write_text(report, result.to_html())
-    sys.exit(0 if result.status == "converged" else 3)
+    ask(relcore.estimate, [file], flags)
 
 
-def _check_report(report: Path, in_use: Iterable[str | None]) -> None:
-    """Before the run, which may take days."""
-    if any(path is not None and Path(path).resolve() == report.resolve() for path in in_use):
-        raise InputError(f"The report would overwrite {report}. Give it a name of its own.")
-    with writing(report):
-        if report.is_dir():
-            raise InputError(f"{report} is a folder. Name the report's file, as report.html.")
-        tempfile.TemporaryFile(dir=report.resolve().parent).close()
+@click.command("curve")
+@click.argument("file")
+@click.option("--vary", required=True, metavar="NAME=VALUES", help="A constant and its values, as h=-2:8:28 (from, to, count) or 'h=[0, 2, 4]'.")
+@run_flags
+def curve_command(file: str, vary: str, **flags: Any) -> None:
+    """The failure probability against a constant of the problem in FILE."""
+    ((name, given),) = _parameters([vary]).items()
+    if len(given) == 3:
+        if (count := whole("The count of values", given[2], 2)) > MAX_LEVELS:
+            raise InputError(f"A curve may have at most {MAX_LEVELS:,} values, not {count:,}.")
+        given = [np.linspace(*(finite("Each end", x) for x in given[:2]), count).tolist()]
+    if len(given) != 1 or not isinstance(given[0], list):
+        raise InputError(f"--vary takes h=-2:8:28 (from, to, count) or h=[0, 2, 4], not {vary!r}.")
+    ask(functools.partial(relcore.curve, values={name: given[0]}), [file], flags)
 
 
-def _options(method: str, settings: Iterable[str]) -> dict[str, Any]:
-    flat = {}
-    for setting in settings:
-        key, equals, text = setting.partition("=")
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, as samples=5000, not {setting!r}.")
-        flat[key.strip()] = _value(text.strip())
-    return _registry.nest_options(method, flat)
+@click.command("quantile")
+@click.argument("file")
+@click.option("--probability", type=Number(), required=True, help="That of g <= the quantile.")
+@run_flags
+def quantile_command(file: str, probability: float, **flags: Any) -> None:
+    """A quantile of the limit state in FILE."""
+    ask(functools.partial(relcore.quantile, probability=probability), [file], flags)
 
 
-def _value(text: str) -> Any:
-    if re.fullmatch(r"[-+]?\d+,\d+", text):
-        raise InputError(
-            f"{text} has a comma in it. Write a decimal point, not a decimal comma, and no "
-            "separator of thousands."
-        )
-    if text.lower() in ("true", "false", "none"):
-        return {"true": True, "false": False}.get(text.lower())
-    for parse in (int, float, json.loads):
-        with contextlib.suppress(ValueError, RecursionError):
-            return parse(text)
-    return text
+@click.command("solve")
+@click.argument("file")
+@click.option("--vary", required=True, metavar=_RANGE, help="A constant and its range.")
+@_beta_flag
+@_probability_flag
+@run_flags
+def solve_command(file: str, vary: str, **flags: Any) -> None:
+    """The value of a constant at which the problem in FILE meets a target."""
+    ask(functools.partial(relcore.solve, ranges=_parameters([vary]), **_targets(flags)), [file], flags)
+
+
+@click.command("optimize")
+@click.argument("files", nargs=-1, required=True)
+@click.option("--cost", required=True, metavar="FORMULA", help="Of the constants that vary.")
+@click.option("--vary", required=True, multiple=True, metavar=_RANGE, help="Once for each constant.")
+@click.option("--constraint", multiple=True, metavar="FORMULA", help="It must be zero or more.")
+@_beta_flag
+@_probability_flag
+@run_flags
+def optimize_command(files: tuple[str, ...], cost: str, vary: tuple[str, ...], constraint: tuple[str, ...], **flags: Any) -> None:
+    """The cheapest design that meets a target for each problem in FILES.
+
+    Give the target once for all, or once for each file.
+    """
+    ranges, targets = _parameters(vary), _targets(flags)
+    price, *limits = (parse_formula(text, ranges) for text in (cost, *constraint))
+
+    def question(*problems: relcore.Problem, **options: Any) -> relcore.Design:
+        return relcore.optimize(price, problems, ranges, constraints=limits, **targets, **options)
+
+    ask(question, files, flags)
+
+
+def _parameters(given: Iterable[str]) -> dict[str, Any]:
+    found = {}
+    for text in given:
+        name, equals, values = (part.strip() for part in text.partition("="))
+        if not equals or name in found:
+            raise InputError(f"--vary takes each name once, with its values, as z=5:20; not {text!r}.")
+        found[name] = [parsed(value.strip()) for value in values.split(":")]
+    return found
+
+
+def _targets(flags: dict[str, Any]) -> dict[str, Any]:
+    given = {key: flags.pop(key) for key in ("beta", "probability")}
+    return {key: values[0] if len(values) == 1 else values for key, values in given.items() if values}

@@ -47,10 +47,13 @@ class Estimate:
     """Each failure region's representative point in standard space, and its share."""
 
     normal: Values | None = attrs.field(default=None, kw_only=True)
-    """For an approximation by a plane, its normal. There is then no sampling error or `cov`."""
+    """For an approximation by a plane, g's gradient. There is then no sampling error or `cov`."""
 
     planes: tuple[Points, Values] | None = attrs.field(default=None, kw_only=True)
     """For an approximation of a system, each component's unit normal and reliability index."""
+
+    curvatures: Values | None = attrs.field(default=None, kw_only=True)
+    """For an approximation by a paraboloid, its principal curvatures."""
 
     route: str | None = attrs.field(default=None, kw_only=True)
     """For a method that chooses among ways to an estimate, the one that it took."""

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import attrs
 import numpy as np
 
-from relcore._base.arrays import Points, Values
+from relcore._base.arrays import Array, Points, Values
 from relcore._base.errors import InputError
 from relcore._contract.system import System
 from relcore.protocols import Distribution
@@ -115,6 +115,15 @@ class Run:
 
     _inputs: _Inputs
     _warnings: list[str] = attrs.field(factory=list)
+    _earlier: Callable[[], tuple[Points, Array]] | None = None
+
+    def stored_evaluations(self) -> tuple[Points, Array]:
+        """Points that a journal held for this model when the run first began, with g at each.
+
+        For a system the values are its components, shape (n, m). There are at most 5,000, and they
+        cost nothing. They follow no known density, so they may shape one but not enter an estimate.
+        """
+        return self._earlier() if self._earlier else (np.empty((0, self.dimension)), np.empty(0))
 
     def warn(self, sentence: str) -> None:
         """Add a warning to the result, however the run ends."""

@@ -4,44 +4,32 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
 from concurrent.futures import Executor
-from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any
 
 import attrs
 import numpy as np
 
 from relcore._base.errors import InputError
-from relcore._base.numbers import between, whole
-from relcore._base.surroundings import BlasThreads, own_errors, same_folder
-from relcore._contract.reports import Estimate, capabilities_of
+from relcore._base.surroundings import own_errors
+from relcore._contract.reports import Estimate
 from relcore._contract.run import Run
 from relcore._contract.weighted import WeightedSample
 from relcore._engine.driver import drive
 from relcore._engine.history import History
+from relcore._engine.session import MethodLike, SeedLike, Session, open_session
+from relcore._engine.updating import Update
 from relcore._engine.verdict import judge, reliability_index
-from relcore._evaluation.evaluator import Evaluator
-from relcore._evaluation.gate import Gate
-from relcore._evaluation.journal import open_journal
 from relcore._evaluation.limit_state import StandardLimitState
-from relcore._evaluation.workers import open_workers
 from relcore._explain.explanation import Explainer
 from relcore._inputs.joint import Inputs
 from relcore._plugins import registry as _registry
+from relcore._problems.parts import Parts
 from relcore._problems.problem import Problem, parts_of
-from relcore._reporting.progress import progress_bar
 from relcore._results.findings import Region
 from relcore._results.result import Result
-from relcore.protocols import AdaptiveScheme
 
 DEFAULT_METHOD = "auto"
-
-TARGET_BUDGET = 10_000_000
-"""The budget of a run that has a target and no budget: a target alone may be out of reach."""
-
-MethodLike: TypeAlias = "str | Mapping[str, Any] | AdaptiveScheme[Any]"
-SeedLike: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
 
 @own_errors()
@@ -70,44 +58,49 @@ def estimate(
         workers: The number of local processes, or with `executor`, how many it has.
         executor: Any `concurrent.futures.Executor`, or a Dask client.
         journal: A file that keeps each evaluation as it finishes. Those in it are not run again,
-            and without `rng` its seed is used, so the same call resumes an interrupted run.
+            and some methods learn from them. Without `rng` its first seed is used, so the same call
+            resumes an interrupted run.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
         rerun_invalid: Run the points again that the journal holds as crashed or NaN.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"estimate takes a relcore.Problem, not {problem!r:.80}.")
-    scheme = _registry.resolve("method", method)
-    specification = _registry.specification(scheme)
-    target_cov, max_evaluations = checked_limits(target_cov, max_evaluations)
-    sampling = capabilities_of(scheme).sampling
-    if target_cov is not None and not sampling:
-        raise InputError(
-            f"The method {specification['name']!r} has no sampling error, so it cannot aim at a "
-            "target_cov. Leave the target out, or use a sampling method."
-        )
-    target_cov = target_cov or capabilities_of(scheme).default_target_cov
-    budget = max_evaluations or (TARGET_BUDGET if target_cov else math.inf)
-    seed = to_seed(rng)
+    with open_session(
+        method,
+        rng=rng,
+        target_cov=target_cov,
+        max_evaluations=max_evaluations,
+        workers=workers,
+        executor=executor,
+        journal=journal,
+        progress=progress,
+        rerun_invalid=rerun_invalid,
+    ) as session:
+        return estimate_in(session, parts_of(problem), session.seed, session.target_cov)
 
-    parts, warned = parts_of(problem), list[str]()
-    with (
-        same_folder(),
-        open_workers(workers, executor) as pool,
-        open_journal(journal, parts, seed, rerun_invalid=rerun_invalid) as log,
-        BlasThreads().held() as threads,
-        progress_bar(progress, specification["name"], "evaluations", max_evaluations) as show,
-    ):
-        seed = log.seed if log and rng is None else seed
-        evaluator = Evaluator(parts, show, pool, log)
-        gate = Gate(
-            parts, budget, evaluator, checked="sampled" if sampling else "exact", threads=threads
+
+def estimate_in(
+    session: Session, parts: Parts, seed: int, target_cov: float | None, **place: Any
+) -> Result:
+    """One run of the session's method. `place` is as for its `gate`."""
+    sampling, warned, reused = session.sampling, list[str](), session.tallies.reused
+    if parts.likelihood and not sampling:
+        raise InputError(
+            f"The method {session.method['name']!r} fits one smooth boundary, and cannot take a "
+            "likelihood. Use a sampling method."
         )
-        ledger, inputs = gate.ledger, parts.inputs
-        history = History(specification["name"], _registry.registry().plugins, ledger, show)
-        generator, limit_state = np.random.default_rng(seed), StandardLimitState(gate)
-        run = Run(inputs.dimension, generator, limit_state, target_cov, inputs, warned)
-        with gate.in_use():
-            ending = drive(scheme, run, history, ledger)
+    gate = session.gate(parts, checked="sampled" if sampling else "exact", **place)
+    ledger, inputs, evidence = gate.ledger, parts.inputs, None
+    history = History(
+        session.method["name"], _registry.registry().plugins, ledger, session.tallies.show
+    )
+    generator, limit_state = np.random.default_rng(seed), StandardLimitState(gate)
+    run = Run(inputs.dimension, generator, limit_state, target_cov, inputs, warned, gate.earlier)
+    with gate.in_use():
+        if parts.likelihood:
+            ending, evidence = Update(session.scheme, run, gate, history, warned).posterior()
+        else:
+            ending = drive(session.scheme, run, history, ledger)
 
     found = ending.estimate or Estimate(0.0, math.inf)
     status, warnings = judge(ending, found, gate, target_cov, sampling=sampling)
@@ -128,30 +121,14 @@ def estimate(
         ],
         route=found.route,
         input_names=list(inputs.labels),
-        problem_name=problem.name,
-        method=specification,
+        problem_name=parts.name,
+        method=session.method,
         seed=seed,
         target_cov=target_cov,
-        max_evaluations=max_evaluations,
-    )
-
-
-def checked_limits(target_cov: object, max_evaluations: object) -> tuple[float | None, int | None]:
-    """The target and the budget as numbers in their ranges."""
-    return (
-        None if target_cov is None else between("target_cov", target_cov, 0, 1),
-        None if max_evaluations is None else whole("max_evaluations", max_evaluations, 1),
-    )
-
-
-def to_seed(rng: SeedLike) -> int:
-    """One integer that repeats the run. A drawn one is small enough for any JSON reader."""
-    if isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0:
-        return int(rng)
-    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
-        return int(np.random.default_rng(rng).integers(2**53))
-    raise InputError(
-        f"The seed must be a whole number of at least 0 or a numpy Generator, not {rng!r:.80}."
+        max_evaluations=session.max_evaluations,
+        reused_evaluations=session.tallies.reused - reused,
+        evidence=evidence.probability if evidence else None,
+        evidence_cov=evidence.cov if evidence else None,
     )
 
 

@@ -48,7 +48,6 @@ class Attempts:
         watched = self._watch is not None and self._reviewed < len(self._points)
         return self._evaluator.run(
             self._model,
-            self._points[rows],
             self._physical[rows],
             fatal=fatal,
             singly=singly,

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 from relcore._base.arrays import Indices, Points
@@ -16,10 +18,12 @@ from relcore._evaluation.worker_check import WorkerCheck
 from relcore._evaluation.workers import DEATH, Task, Workers
 from relcore._models.function import UserFunction
 from relcore._models.outcome import Outcome, Status
+from relcore._models.responses import Memory, Unanswered
 
 if TYPE_CHECKING:  # Workers import this module, and need no journal.
     from relcore._evaluation.journal import Journal
     from relcore._problems.parts import Parts
+    from relcore._reporting.progress import Update
 
 # Quick evaluations go in chunks of about this length. It bounds what a kill can lose of a
 # vectorised model; any other is journalled point by point.
@@ -51,12 +55,30 @@ class _Pace:
         self.size = max(min(4 * size, int(_CHUNK_SECONDS / each)), self._least)
 
 
+@attrs.frozen(eq=False)
+class _Chunk:
+    outcome: Outcome
+    seconds: float
+    memory: Memory | None = None
+    """What it asked of outside models, if there is a journal."""
+
+
 def _evaluate_chunk(
-    parcel: Parcel[UserFunction], points: Points, fatal: bool, singly: bool
-) -> tuple[Outcome, float]:
+    parcel: Parcel[UserFunction], points: Points, fatal: bool, singly: bool, memory: Memory | None
+) -> _Chunk:
     function, start = parcel.open(), time.perf_counter()
-    outcome = function.evaluate(points, stop_at_invalid=fatal, singly=singly)
-    return outcome, time.perf_counter() - start
+    with memory.in_use() if memory else contextlib.nullcontext():
+        outcome = function.evaluate(points, stop_at_invalid=fatal, singly=singly)
+    return _Chunk(outcome, time.perf_counter() - start, memory)
+
+
+@attrs.define
+class Tallies:
+    """Of a whole question. `show` is called with the number of evaluations finished so far."""
+
+    show: Update = attrs.field(default=lambda count, expected=None: None)
+    finished: int = 0
+    reused: int = 0
 
 
 class _Lane:
@@ -65,24 +87,23 @@ class _Lane:
     def __init__(self, function: UserFunction) -> None:
         self.parcel = Parcel(function)
         self.pace = _Pace(vectorized=function.vectorized)
+        self.may_ask_outside = True
 
 
 class Evaluator:
-    """`show` is called with the number of evaluations finished so far."""
-
     def __init__(
         self,
         parts: Parts,
-        show: Callable[[int], object] = lambda count: None,
+        tallies: Tallies | None = None,
         workers: Workers | None = None,
         journal: Journal | None = None,
     ) -> None:
         self._inputs, self._model = parts.inputs, parts.model
-        self._show = show
+        self._tallies, self._remote = tallies or Tallies(), parts.remote
         self._workers = workers or Workers()
-        self._journal = journal
-        self._finished = 0
-        self._lanes = {function: _Lane(function) for function in parts.all_functions if function}
+        self.journal = journal
+        functions = (*parts.all_functions, parts.likelihood)
+        self._lanes = {function: _Lane(function) for function in functions if function}
         self._check: WorkerCheck | None = None
         if self._workers.executor is not None and parts.may_differ_on_workers:
             parcel = self._lanes[self._model].parcel
@@ -98,44 +119,45 @@ class Evaluator:
     def run(
         self,
         function: UserFunction,
-        standard: Points,
         physical: Points,
         *,
         fatal: bool,
         singly: bool,
         patience: int | None = None,
+        counted: bool = True,
     ) -> Outcome:
         """Evaluate each row once.
 
         Nothing more is started after an invalid value that is `fatal`, or after `patience` of them
         in a row.
         """
-        whole = function.vectorized and not singly and self._journal is None
+        whole = function.vectorized and not singly and self.journal is None
         if whole and self._workers.executor is None:
             outcome = function.evaluate(physical, stop_at_invalid=fatal)
-            self._count(function, len(physical))
+            self._count(len(physical) * counted)
             return outcome
 
-        outcome, missing = self._recall(function, standard)
+        outcome, missing = self._recall(function, physical, counted)
         pace = self._lanes[function].pace
         share = math.ceil(len(missing) / self._workers.width)
-        one_by_one = self._journal is not None and (singly or not function.vectorized)
+        one_by_one = self.journal is not None and (singly or not function.vectorized)
         stopped, streak = False, 0
 
-        def keep(rows: Indices, result: tuple[Outcome, float]) -> None:
+        def keep(rows: Indices, chunk: _Chunk) -> None:
             nonlocal stopped, streak
-            part, seconds = result
-            if self._journal is not None:
+            part = chunk.outcome
+            reused = self._remember(chunk, len(rows))
+            if self.journal is not None:
                 # A run on a worker may have begun before the outage that a later one met.
-                vouches = self._workers.executor is None
-                self._journal.record(function, standard[rows], part, vouches=vouches)
+                vouches = self._workers.executor is None and not reused
+                self.journal.record(function, physical[rows], part, vouches=vouches)
             outcome.put(rows, part)
-            pace.update(len(rows), seconds)
+            pace.update(len(rows), chunk.seconds)
             if patience is not None:
                 failing = np.isin(part.statuses, (Status.NAN, Status.CRASHED)).all()
                 streak = streak + len(rows) if failing else 0
             stopped = stopped or (fatal and not part.valid) or streak >= (patience or math.inf)
-            self._count(function, len(rows))
+            self._count(len(rows) * counted, reused * counted)
 
         def chunks(rest: Indices) -> Iterator[Indices]:
             while len(rest) and not stopped:
@@ -143,28 +165,65 @@ class Evaluator:
                 rows, rest = rest[:size], rest[size:]
                 yield rows
 
-        self._send(function, physical, chunks(missing), keep, fatal=fatal, singly=singly)
+        if self.journal and self.journal.memory.known and self._workers.executor is not None:
+            rest = [row for row in missing if not self._dry(function, physical, row, keep)]
+            missing = np.array(rest, dtype=int)
+        self._send(
+            function, physical, chunks(missing), keep, fatal=fatal, singly=singly, recalls=True
+        )
         if self._check is not None and self._check.is_due and function is self._model:
             self._check.review(physical[missing], outcome.at(missing))
         return outcome
 
-    def trial(self, function: UserFunction, standard: Points, physical: Points) -> Outcome:
-        """Evaluate the rows in one call, for a check."""
-        outcome, missing = self._recall(function, standard)
+    def _dry(
+        self,
+        function: UserFunction,
+        physical: Points,
+        row: int,
+        keep: Callable[[Indices, _Chunk], None],
+    ) -> bool:
+        """Workers do not have the stored responses, so a row that those answer is done here."""
+        lane, rows = self._lanes[function], np.array([row])
+        if self.journal is None or self._remote or not lane.may_ask_outside:
+            return False
+        memory = self.journal.memory.fresh(dry=True)
+        try:
+            with memory.in_use():
+                outcome = function.evaluate(physical[rows], stop_at_invalid=False)
+        except Unanswered:
+            return False
+        lane.may_ask_outside = memory.recalled > 0
+        if memory.recalled:
+            keep(rows, _Chunk(outcome, math.inf, memory))
+        return lane.may_ask_outside
 
-        def keep(rows: Indices, result: tuple[Outcome, float]) -> None:
-            if self._journal is not None:
-                self._journal.record(function, standard[rows], result[0], vouches=False, waits=True)
-            outcome.put(rows, result[0])
-            self._count(function, len(rows))
+    def _remember(self, chunk: _Chunk, count: int) -> int:
+        """How many of its rows stored responses answered."""
+        if self.journal is None or (memory := chunk.memory) is None:
+            return 0
+        self.journal.book.remember(memory.new)
+        return count * memory.recalled // max(memory.recalled + len(memory.new), 1)
+
+    def trial(self, function: UserFunction, physical: Points) -> Outcome:
+        """Evaluate the rows in one call, for a check. No stored response stands in for a run."""
+        outcome, missing = self._recall(function, physical, True)
+
+        def keep(rows: Indices, chunk: _Chunk) -> None:
+            self._remember(chunk, len(rows))
+            if self.journal is not None:
+                self.journal.record(
+                    function, physical[rows], chunk.outcome, vouches=False, waits=True
+                )
+            outcome.put(rows, chunk.outcome)
+            self._count(len(rows))
 
         self._send(function, physical, [missing] if len(missing) else [], keep)
         return outcome
 
     def settle(self) -> None:
         """The invalid runs so far were no outage."""
-        if self._journal is not None:
-            self._journal.settle()
+        if self.journal is not None:
+            self.journal.settle()
 
     def check_workers(self, physical: Points) -> None:
         """Compare the model here and on the workers at each of these points."""
@@ -179,16 +238,20 @@ class Evaluator:
     def _on_workers(self, physical: Points) -> Outcome:
         outcome = Outcome.empty(len(physical), ())
         rows = np.arange(len(physical))[:, None]
-        self._send(self._model, physical, rows, lambda rows, result: outcome.put(rows, result[0]))
+        self._send(
+            self._model, physical, rows, lambda rows, chunk: outcome.put(rows, chunk.outcome)
+        )
         return outcome
 
-    def _recall(self, function: UserFunction, standard: Points) -> tuple[Outcome, Indices]:
+    def _recall(
+        self, function: UserFunction, physical: Points, counted: bool
+    ) -> tuple[Outcome, Indices]:
         """What the journal knows, and the other rows."""
-        outcome = Outcome.empty(len(standard), function.row_shape)
-        if self._journal is None:
-            return outcome, np.arange(len(standard))
-        missing = self._journal.recall(function, standard, outcome)
-        self._count(function, len(standard) - len(missing))
+        outcome = Outcome.empty(len(physical), function.row_shape)
+        if self.journal is None:
+            return outcome, np.arange(len(physical))
+        missing = self.journal.recall(function, physical, outcome)
+        self._count(known := (len(physical) - len(missing)) * counted, known)
         return outcome, missing
 
     def _send(
@@ -196,13 +259,17 @@ class Evaluator:
         function: UserFunction,
         physical: Points,
         chunks: Iterable[Indices],
-        keep: Callable[[Indices, tuple[Outcome, float]], None],
+        keep: Callable[[Indices, _Chunk], None],
         *,
         fatal: bool = False,
         singly: bool = False,
+        recalls: bool = False,
     ) -> None:
+        known: Any = None if recalls and self._workers.executor is None else {}
+
         def task(rows: Indices) -> Task[Indices]:
-            arguments = (physical[rows], fatal, singly)
+            memory = self.journal.memory.fresh(known=known) if self.journal else None
+            arguments = (physical[rows], fatal, singly, memory)
             return Task(rows, _evaluate_chunk, self._lanes[function].parcel, arguments, place, lost)
 
         def place(rows: Indices) -> str:
@@ -213,7 +280,7 @@ class Evaluator:
             if len(rows) > 1:
                 return map(task, np.array_split(rows, 2))
             death = Outcome.crashed(1, function.row_shape, ModelError(f"Its {DEATH}."))
-            keep(rows, (death, math.inf))
+            keep(rows, _Chunk(death, math.inf))
             if fatal:
                 raise ModelError(
                     f"A {DEATH}. It was at {place(rows)}.\nMend the model, or say what such a "
@@ -223,7 +290,7 @@ class Evaluator:
 
         self._workers.run(map(task, chunks), keep)
 
-    def _count(self, function: UserFunction, count: int) -> None:
-        if not function.row_shape:
-            self._finished += count
-            self._show(self._finished)
+    def _count(self, count: int, reused: int = 0) -> None:
+        self._tallies.finished += count
+        self._tallies.reused += reused
+        self._tallies.show(self._tallies.finished)

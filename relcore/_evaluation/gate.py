@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
 
-from relcore._base.arrays import Points, Values
-from relcore._base.errors import ModelError
+from relcore._base.arrays import Array, Points, Values
+from relcore._base.errors import InputError, ModelError
 from relcore._base.surroundings import BlasThreads
 from relcore._contract.run import BudgetExhausted
 from relcore._evaluation.attempts import Attempts
 from relcore._evaluation.evaluator import Evaluator
+from relcore._evaluation.hindsight import earlier_evaluations
 from relcore._evaluation.invalid import InvalidValues
 from relcore._evaluation.ledger import Ledger
 from relcore._evaluation.margins import PILOT, Margins, pilot_points
@@ -32,20 +32,25 @@ _BATCH_NUMBERS = 2**22
 
 
 class Gate:
-    """`checked` says what the method needs of the model: noise may not be "exact"."""
+    """`checked` says what the method needs of the model: noise may not be "exact".
+
+    The values that it gives are `sign` · (g − `offset`).
+    """
 
     def __init__(
         self,
         parts: Parts,
-        budget: float = math.inf,
+        meter: Meter | None = None,
         evaluator: Evaluator | None = None,
         *,
         checked: Literal["sampled", "exact"] | None = None,
         threads: BlasThreads | None = None,
+        offset: float = 0.0,
+        sign: float = 1.0,
     ) -> None:
-        self.parts = parts
+        self.parts, self._offset, self._sign = parts, offset, sign
         self.ledger = Ledger(
-            Meter(budget),
+            meter or Meter(),
             InvalidValues(parts.on_invalid, parts.inputs),
             Margins(parts.model.rule) if parts.model.rule else None,
             Patterns(parts.inputs.dimension),
@@ -141,6 +146,8 @@ class Gate:
                 self._rows.review(points, outcome)
         if not outcome.valid:
             self.ledger.invalid.resolve(points, physical, outcome, fatal=fatal)
+        if self._offset or self._sign < 0:
+            outcome.values = self._sign * (outcome.values - self._offset)
         if is_model:
             self.ledger.note(physical, outcome.values)
         return outcome
@@ -150,12 +157,44 @@ class Gate:
         self.ledger.gradient_evaluations += len(points)
         with self._users_threads:
             physical = self.parts.inputs.to_physical(points)
-            outcome = self._evaluator.run(gradient, points, physical, fatal=False, singly=False)
+            outcome = self._evaluator.run(
+                gradient, physical, fatal=False, singly=False, counted=False
+            )
         crashed = outcome.rows_with(Status.CRASHED, Status.BATCH_CRASHED)
         if len(crashed) and self.parts.on_invalid == "raise":
             fault = self.ledger.invalid.fault(physical, outcome, int(crashed[0]))
             raise ModelError(f"The gradient {fault}") from outcome.cause
-        return self.parts.inputs.pull_back(points, outcome.values)
+        return self._sign * self.parts.inputs.pull_back(points, outcome.values)
+
+    def likelihoods(self, points: Points, *, tolerant: bool, counted: bool) -> Values:
+        """A point at which g has just been evaluated is not `counted` again."""
+        assert self.parts.likelihood is not None
+        self.ledger.meter.spend(len(points) * counted)
+        with self._users_threads:
+            physical = self.parts.inputs.to_physical(points)
+            outcome = self._evaluator.run(
+                self.parts.likelihood, physical, fatal=not tolerant, singly=False, counted=counted
+            )
+        if not (outcome.valid or tolerant):
+            fault = self.ledger.invalid.fault(physical, outcome, int(outcome.invalid_rows[0]))
+            raise ModelError(f"The likelihood {fault}") from outcome.cause
+        for row in np.flatnonzero((outcome.values < 0) | np.isinf(outcome.values))[:1]:
+            raise InputError(
+                f"The likelihood must be finite and zero or more, but is {outcome.values[row]:.6g} "
+                f"at {self.parts.inputs.describe(physical[row])}. Give the likelihood itself, not "
+                "its logarithm; for an event, true or false."
+            )
+        return outcome.values
+
+    def earlier(self) -> tuple[Points, Array]:
+        """What the journal held when the run first began: g, or a system's components."""
+        if self._evaluator.journal is None:
+            return np.empty((0, self.parts.inputs.dimension)), np.empty(0)
+        with self._users_threads:
+            points, outcome = earlier_evaluations(self._evaluator.journal)
+        if (margins := self.ledger.margins) and (table := margins.table(outcome)) is not None:
+            return points, table
+        return points, self._sign * (outcome.values - self._offset)
 
     @property
     def is_noisy(self) -> bool:

@@ -39,13 +39,13 @@ class InvalidValues:
             outcome.values[rows] = -math.inf if self.policy == "fail" else math.inf
         if self.policy == "fail":
             crashed = outcome.statuses[rows] != Status.NAN
-            self._crashed.update(zip(_keys(points[rows]), crashed.tolist(), strict=True))
+            self._crashed.update(zip(keys_of(points[rows]), crashed.tolist(), strict=True))
 
     def share(self, failures: WeightedSample | None, *, crashes_only: bool = False) -> float:
         """The part of the estimate that comes from invalid points counted as failures."""
         if not (failures and self._crashed):
             return 0.0
-        found = [self._crashed.get(key) for key in _keys(failures.points)]
+        found = [self._crashed.get(key) for key in keys_of(failures.points)]
         return float(failures.weights @ [bool(x) if crashes_only else x is not None for x in found])
 
     def fault(self, physical: Points, outcome: Outcome, row: int) -> str:
@@ -59,6 +59,6 @@ class InvalidValues:
         return f"{headline.removesuffix('.')} at {place}.{newline}{details}"
 
 
-def _keys(points: Points) -> list[bytes]:
+def keys_of(points: Points) -> list[bytes]:
     """Rounded, since a scheme may rebuild a point from its radius and direction."""
     return [point.tobytes() for point in np.round(points, 8) + 0.0]

@@ -60,6 +60,16 @@ def open_frames(path: str | os.PathLike[str]) -> Iterator[FrameFile]:
                 os.fsync(file.fileno())
 
 
+def read_frames(path: str | os.PathLike[str]) -> list[bytes]:
+    """Without the lock, so also while a run is writing. A frame that it has begun is left out."""
+    try:
+        with io.FileIO(path) as file:
+            return list(FrameFile(file, Path(path)).read())
+    except (OSError, TypeError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read the journal {path}: {reason}.") from None
+
+
 @contextlib.contextmanager
 def _locked(file: io.FileIO, path: object) -> Iterator[None]:
     """The system releases this lock when the process dies, however it dies."""

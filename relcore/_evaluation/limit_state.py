@@ -13,6 +13,7 @@ from relcore._contract.system import System
 from relcore._evaluation.differences import derivatives, forward_differences
 from relcore._evaluation.gate import Gate
 from relcore._evaluation.margins import Margins
+from relcore._evaluation.trials import Meter
 from relcore._problems.problem import Problem, parts_of
 
 
@@ -111,4 +112,4 @@ class StandardLimitState:
 
 def limit_state_of(problem: Problem, budget: float = math.inf) -> StandardLimitState:
     """Outside a run: in this process, and with no check of the model."""
-    return StandardLimitState(Gate(parts_of(problem), budget))
+    return StandardLimitState(Gate(parts_of(problem), Meter(budget)))

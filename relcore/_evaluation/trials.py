@@ -22,15 +22,19 @@ class Unaffordable(Exception):
 class Meter:
     budget: float = math.inf
     evaluations: int = 0
+    whole: Meter | None = None
+    """That of the question which this run is a part of."""
 
     @property
     def remaining(self) -> float:
-        return self.budget - self.evaluations
+        return self.whole.remaining if self.whole else self.budget - self.evaluations
 
     def spend(self, count: int) -> None:
         if count > self.remaining:
             raise BudgetExhausted
         self.evaluations += count
+        if self.whole:
+            self.whole.evaluations += count
 
 
 @attrs.frozen
@@ -47,7 +51,7 @@ class Trials:
         if len(points) > self._meter.remaining:
             raise Unaffordable
         self._meter.spend(len(points))
-        return self._evaluator.trial(self._model, points, self._inputs.to_physical(points))
+        return self._evaluator.trial(self._model, self._inputs.to_physical(points))
 
     def describe(self, point: Values) -> str:
         return self._inputs.describe(self._inputs.to_physical(point[None])[0])

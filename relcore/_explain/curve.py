@@ -13,6 +13,8 @@ from relcore._base.arrays import Values
 from relcore._base.numbers import between
 from relcore._base.surroundings import members_with_own_errors
 from relcore._contract.reports import Estimate
+from relcore._reporting.answer import Answer, Wording
+from relcore._reporting.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,13 +37,11 @@ class Errors:
 
 @members_with_own_errors
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Curve:
+class Curve(Answer):
     """The failure probability at each of the values `x`."""
 
     x: NDArray[Any]
     probability: Values
-    evaluations: int
-    warnings: list[str]
     _errors: Errors
     _label: str
 
@@ -63,6 +63,18 @@ class Curve:
         from relcore._reporting.curves import curve_figure
 
         return curve_figure(self.x, self.probability, self.interval(), self._label)
+
+    def _wording(self) -> Wording:
+        rows = [
+            [f"{x:.6g}", f"{p:.3e}", *(("-", "-") if (a, b) == (0, 1) else (f"{a:.3e}", f"{b:.3e}")), f"{beta:.3f}"]
+            for x, p, a, b, beta in zip(self.x, self.probability, *self.interval(), self.beta, strict=True)
+        ]
+        table = Table([self._label, "probability", "95% from", "to", "beta"], rows, 0)
+        return Wording("Curve", f"The failure probability against {self._label}.", table)
+
+    def _stored(self) -> dict[str, Any]:
+        figures = {"x": self.x, "probability": self.probability, "interval": self.interval()}
+        return figures | {"label": self._label, "errors": attrs.asdict(self._errors)}
 
     def __repr__(self) -> str:
         ends = (f"{self.probability[i]:.3g} at {self.x[i]:g}" for i in (0, -1))

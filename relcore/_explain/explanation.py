@@ -40,6 +40,7 @@ class Explanation:
 
     steps: list[dict[str, Any]]
     versions: dict[str, str]
+    alpha: dict[str, float] | None = None
     components: dict[Name, Component] | None = None
     first_failure: tuple[Values, Errors] | None = None
 
@@ -58,15 +59,28 @@ class Explainer:
     @cached_property
     def _sample(self) -> tuple[scores.Scores, Averager] | None:
         failures = self._estimate.failures
-        if not failures or not (averager := Averager(failures)).suffices:
+        # Given an observation, the scores would need those of the evidence too.
+        if self._parts.likelihood or not failures or not (averager := Averager(failures)).suffices:
             return None
         return scores.Scores(self._inputs, failures.points), averager
 
     @cached_property
+    def alpha(self) -> dict[str, float] | None:
+        """A vector has the length of its coordinates' part, with the sign of a shift of them all."""
+        if (normal := self._estimate.normal) is None or self._estimate.planes is not None:
+            return None
+        inputs = self._inputs
+        directions = inputs.directions(self._estimate.regions[0][0], normal)
+        shifts = np.ones(len(directions))
+        for field in inputs.dependence.fields if inputs.dependence else ():
+            shifts[field.coordinates] = np.linalg.lstsq(field.factor, np.ones(len(field.factor)))[0]
+        sizes = np.sqrt(inputs.totals(directions**2))
+        return inputs.by_input(np.copysign(sizes, inputs.totals(shifts * directions)))
+
+    @cached_property
     def importance(self) -> dict[str, float] | None:
-        if (normal := self._estimate.normal) is not None and self._estimate.planes is None:
-            directions = self._inputs.directions(self._estimate.regions[0][0], normal)
-            return self._inputs.by_input(self._inputs.totals(directions**2))
+        if self.alpha is not None:
+            return {name: x**2 for name, x in self.alpha.items()}
         if self._sample is None:
             return None
         found = importance(*self._sample)
@@ -83,13 +97,14 @@ class Explainer:
 
     @cached_property
     def problem(self) -> dict[str, Any]:
-        rule = self._parts.model.rule
+        rule, observed = self._parts.model.rule, self._parts.likelihood
         return {
             **({"system": rule.description} if rule else {}),
             "limit_state": traits_of(self._parts.given[0]).description,
             "inputs": wording.listed(self._inputs),
             "correlation": wording.correlated(self._inputs),
             **({"copulas": [*map(str, self._inputs.copulas)]} if self._inputs.copulas else {}),
+            **({"likelihood": traits_of(observed.function).description} if observed else {}),
             "on_invalid": self._parts.on_invalid,
         }
 

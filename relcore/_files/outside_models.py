@@ -84,6 +84,11 @@ def outside_model(
     return _Composed(source, formula)
 
 
+def with_responses(limit_state: Any, formula: Formula) -> Callable[..., Any]:
+    """Another formula around the same outside model."""
+    return _Composed(getattr(limit_state, "source", limit_state), formula)
+
+
 def _options(document: Document, table: dict[str, Any]) -> dict[str, Any]:
     """Paths start at the problem file's folder, and keep their spelling."""
     options = document.as_written(table) | {

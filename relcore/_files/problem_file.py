@@ -15,7 +15,9 @@ from relcore._base.surroundings import own_errors
 from relcore._files.document import Document
 from relcore._files.formulas import read_formulas
 from relcore._files.laws import read_law
-from relcore._files.outside_models import SOURCES, outside_model
+from relcore._files.outside_models import SOURCES, outside_model, with_responses
+from relcore._models.traits import traits_of
+from relcore._models.formula_parser import parse_formula
 from relcore._inputs.assembly import check_dimension
 from relcore._inputs.copulas import Copula, copula
 from relcore._inputs.vectors import layout_of
@@ -31,6 +33,7 @@ _KEYS = (
     "inputs",
     "correlation",
     "copulas",
+    "likelihood",
     *_SETTINGS,
     "format_version",
 )
@@ -51,12 +54,13 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     correlation = _correlation(document)
     vectors = {name: x.positions for name, law in inputs.items() if (x := layout_of(law))}
     limit_state, copulas = _limit_state(document, vectors), _copulas(document)
+    likelihood = _likelihood(document, limit_state, vectors)
     settings = {key: data[key] for key in _SETTINGS if key in data}
     for key, value in settings.items():
         with document.at(key):
             Problem(abs, 1, **{key: value})
     try:
-        return Problem(limit_state, inputs, correlation=correlation, copulas=copulas, **settings)
+        return Problem(limit_state, inputs, correlation=correlation, copulas=copulas, likelihood=likelihood, **settings)
     except InputError as error:
         for name in inputs:
             if str(error).startswith((f"Input {name!r}:", f"Input {name!r}, at")):
@@ -88,6 +92,24 @@ def _limit_state(document: Document, vectors: Mapping[str, Array]) -> Callable[.
                 'Give text in quotes: either limit_state = "R - S" or python = "model.py:g".'
             )
         return _python_function(document, data["python"])
+
+
+def _likelihood(
+    document: Document, limit_state: Callable[..., Any], vectors: Mapping[str, Array]
+) -> Callable[..., Any] | None:
+    if (text := document.data.get("likelihood")) is None:
+        return None
+    with document.at("likelihood"):
+        if not isinstance(text, str):
+            raise InputError('Give a formula in quotes, as "R > 180", or a function, as "model.py:L".')
+        if ".py:" in text:
+            return _python_function(document, text)
+        traits = traits_of(limit_state)
+        responses = traits.responses if traits.outside else ()
+        formula = parse_formula(text, [*document.data["inputs"], *responses], vectors, is_event=True)
+        if getattr(formula, "length", None):
+            raise InputError("The likelihood must be one value. Reduce its vector, as with min(...).")
+    return with_responses(limit_state, formula) if formula.names & {*responses} else formula
 
 
 def _python_function(document: Document, reference: str) -> Callable[..., Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from relcore._engine.estimate import checked_limits, to_seed
+from relcore._engine.session import checked_limits, to_seed
 from relcore._files.document import Document
 from relcore._files.problem_file import load_problem
 from relcore._studies import cells

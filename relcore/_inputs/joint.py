@@ -13,6 +13,7 @@ from relcore._base.arrays import Array, Points, Values
 from relcore._base.errors import ModelError, listing
 from relcore._inputs import cumulative, elliptical, laws, transforms
 from relcore._inputs.dependence import Dependence
+from relcore._inputs.described import conditions
 from relcore._inputs.transforms import Transform
 from relcore._inputs.varying import Place
 from relcore._inputs.vectors import Layout
@@ -65,6 +66,15 @@ class Inputs:
     def vectors(self) -> dict[str, Array]:
         """Each one's positions."""
         return {name: x.layout.positions for name, x in self.variables.items() if x.layout}
+
+    @functools.cached_property
+    def conditions(self) -> set[str]:
+        """The inputs and constants that some law depends on."""
+        names, given = (
+            dict.fromkeys(self.names or ()),
+            {id(x.given): x.given for x in self.variables.values()},
+        )
+        return {name for law in given.values() for name in conditions(law, names)}
 
     @property
     def is_conditional(self) -> bool:

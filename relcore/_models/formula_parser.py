@@ -39,15 +39,18 @@ _TYPESET = str.maketrans("−–×·⋅÷", "--***/")
 
 
 def parse_formula(
-    text: str, names: Collection[str], vectors: Mapping[str, Array] | None = None
+    text: str, names: Collection[str], vectors: Mapping[str, Array] | None = None, *, is_event: bool = False
 ) -> Formula:
-    """Compile `text`, which may use the inputs `names`. `vectors` has some of those's positions."""
+    """Compile `text`, which may use the inputs `names`; with `is_event`, it may be a comparison.
+
+    `vectors` has the positions of those inputs that are vectors.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"A formula may have at most {MAX_LENGTH:,} characters.")
     parser = _Parser(unicodedata.normalize("NFC", text).translate(_TYPESET), names, vectors or {})
     is_condition = parser.expression(OR, depth=0)
     parser.expect("")
-    if is_condition:
+    if is_condition and not is_event:
         raise InputError(
             "The formula is a comparison, but must be a number that is zero or less at failure. "
             "Write R - S, not R < S."

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 import errno
 import functools
-import inspect
 import re
-import unicodedata
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
 from relcore._base.arrays import Array, Points, Values
-from relcore._base.errors import InputError, Outage, describe, listing, unknown
+from relcore._base.errors import InputError, Outage, describe
 from relcore._base.surroundings import as_user
 from relcore._models.layout import read_components
 from relcore._models.outcome import Outcome, Status
 from relcore._models.rule import Rule
+from relcore._models.signatures import check_takes_array, match_keywords
 from relcore._models.template import CURRENT_INPUTS
 from relcore._models.traits import Traits, traits_of
 
@@ -46,7 +46,7 @@ class Count(np.ndarray[Any, np.dtype[np.float64]]):
 
 
 class UserFunction:
-    """A limit state or a gradient, called in the way that the problem's inputs imply."""
+    """A limit state, a gradient or a likelihood, called in the way that the problem's inputs imply."""
 
     def __init__(
         self,
@@ -58,15 +58,17 @@ class UserFunction:
         vectorized: bool,
         lengths: Mapping[str, int] | None = None,
         may_be_undefined: bool = False,
-        is_gradient: bool = False,
+        role: Literal["limit state", "gradient", "likelihood"] = "limit state",
+        may_omit: Collection[str] = (),
         rule: Rule | None = None,
     ) -> None:
         """`scales` are the random inputs' medians and spreads. `names` lists all inputs, or is None
-        for an array. `lengths` are those of the inputs that are vectors.
+        for an array. `lengths` are those of the inputs that are vectors. It need not use the
+        inputs in `may_omit`.
         """
         medians, self._spreads = scales
         width = len(medians)
-        self._role = "gradient" if is_gradient else "limit state"
+        self._role = role
         if not callable(function):
             raise InputError(f"The {self._role} must be a function, not {function!r:.80}.")
         if isinstance(function, type):
@@ -78,14 +80,15 @@ class UserFunction:
         self._width = width
         self.rule = rule
         self.vectorized = vectorized
-        self.row_shape = (width,) if is_gradient else ()
+        self.row_shape = (width,) if role == "gradient" else ()
         self._keywords: list[str] | None = None
         self._constants: dict[str, float] = {}
+        self.omitted: list[str] = []
         self._lengths: dict[str, int] = {}
         self._may_be_undefined = may_be_undefined
         self._is_random = [True] * width
         if names is None:
-            _check_takes_array(function, self._role)
+            check_takes_array(function, self._role)
         else:
             lengths = lengths or {}
             elements = {name: [f"{name}[{i}]" for i in range(n)] for name, n in lengths.items()}
@@ -94,7 +97,7 @@ class UserFunction:
             self._is_random = [label not in constants for label in labels]
             if self.traits.by_element:
                 names, lengths = labels, {}
-            keywords = _match_keywords(function, names, self._role)
+            keywords, self.omitted = match_keywords(function, names, self._role, may_omit)
             self._lengths = {keywords[name]: length for name, length in lengths.items()}
             self._keywords = [
                 keywords[name]
@@ -102,8 +105,11 @@ class UserFunction:
                 for _ in range(lengths.get(name, name not in constants))
             ]
             self._constants = {keywords[name]: value for name, value in constants.items()}
-            self._order = list(keywords.values())
-            self.traits.check_names(labels, random)
+            self._order = [key for name, key in keywords.items() if name not in self.omitted]
+            self._named = keywords
+            self.traits.check_names(
+                labels, [x for x in random if x.partition("[")[0] not in may_omit]
+            )
             usual = dict(zip(random, zip(medians, self._spreads, strict=True), strict=True))
             usual |= {name: (value, 0.0) for name, value in constants.items()}
             self.warnings = self.traits.check_formats(usual)
@@ -111,6 +117,11 @@ class UserFunction:
     @property
     def traits(self) -> Traits:
         return traits_of(self.function)
+
+    def with_constants(self, constants: Mapping[str, float]) -> UserFunction:
+        variant = copy.copy(self)
+        vars(variant)["_constants"] = {self._named[name]: x for name, x in constants.items()}
+        return variant
 
     def evaluate(self, points: Points, *, stop_at_invalid: bool, singly: bool = False) -> Outcome:
         """Call the function at each row. A mistake in its form raises; a crash is returned."""
@@ -245,6 +256,8 @@ class UserFunction:
                 array = np.array(items).reshape(array.shape)
         except (TypeError, ValueError):
             array = np.array("")
+        if array.dtype.kind == "b" and self._role == "likelihood":
+            array = array.astype(float)
         if array.dtype.kind == "b":
             raise InputError(
                 f"The {self._role} returned true or false, which could mean either outcome. "
@@ -294,51 +307,3 @@ def in_floats(function: Callable[..., Any]) -> Callable[..., Any]:
     if isinstance(function, np.vectorize) and not (function.otypes or function.signature):
         return np.vectorize(function.pyfunc, [float], excluded=function.excluded)
     return function
-
-
-def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
-    try:
-        return inspect.signature(function, follow_wrapped=False)
-    except (TypeError, ValueError):
-        return None
-
-
-def _check_takes_array(function: Callable[..., Any], role: str) -> None:
-    if signature := _signature(function):
-        try:
-            signature.bind(None)
-        except TypeError:
-            raise InputError(
-                f"The {role} takes {signature}, but with unnamed inputs it receives one array of "
-                "shape (n, d). To receive inputs by name, give `inputs` as a mapping."
-            ) from None
-
-
-def _match_keywords(
-    function: Callable[..., Any], names: Sequence[str], role: str
-) -> dict[str, str]:
-    """Map each input's name to the keyword under which the function takes it."""
-    signature = _signature(function)
-    if signature is None:
-        return {name: name for name in names}
-    parameters = signature.parameters.values()
-    named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    # Python normalises identifiers, so that an argument typed as µ (micro) is called μ (mu).
-    keywords = {
-        name: normal if (normal := unicodedata.normalize("NFKC", name)) in named else name
-        for name in names
-    }
-    for parameter in named.values():
-        if parameter.default is parameter.empty and parameter.name not in keywords.values():
-            raise InputError(
-                f"An argument of the {role} matches no input. "
-                f"{unknown('input', parameter.name, names)} Named inputs arrive as one keyword "
-                "argument each; for one (n, d) array, give `inputs` as a list."
-            )
-    unused = [name for name, keyword in keywords.items() if keyword not in named]
-    if unused and not any(p.kind is p.VAR_KEYWORD for p in parameters):
-        raise InputError(
-            f"The {role} has no argument for the input {listing(map(repr, unused))}. "
-            f"{unknown('argument', unused[0], named)} Add the argument, or remove the input."
-        )
-    return keywords

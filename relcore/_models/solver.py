@@ -17,6 +17,7 @@ from relcore._base.errors import InputError, ModelError, unknown
 from relcore._base.numbers import between
 from relcore._models.function import Count
 from relcore._models.numbers import read_column, read_response, search
+from relcore._models.responses import remembered
 from relcore._models.run_folder import STDERR, STDOUT, RunFolder
 from relcore._models.template import Template
 from relcore._models.traits import Traits
@@ -128,6 +129,8 @@ class Solver:
             description=self._description,
             declaration=self._declaration,
             difference_step=1e-3,  # Programs print about seven digits.
+            outside=self._declaration,
+            outside_inputs=tuple(self._placeholders),
             by_element=True,
             responses=tuple(self._patterns),
             check_names=self._check_names,
@@ -151,6 +154,10 @@ class Solver:
         return [warning for part in parts for warning in part.check_formats(usual)]
 
     def _run(self, inputs: Mapping[str, float]) -> dict[str, Any]:
+        seen = {name: inputs[name] for name in self._placeholders}
+        return remembered(self._declaration, seen, lambda: self._execute(inputs))
+
+    def _execute(self, inputs: Mapping[str, float]) -> dict[str, Any]:
         arguments = [os.fsdecode(argument.fill(inputs)) for argument in self._arguments]
         written = {name: template.fill(inputs) for name, template in self._templates.items()}
         with RunFolder(self._folder, inputs) as folder:

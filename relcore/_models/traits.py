@@ -17,6 +17,12 @@ class Traits:
     declaration: str | None = None
     """What a journal knows the model by. A Python function is known by its code."""
 
+    outside: str | None = None
+    """The declaration of the solver or server in it."""
+
+    outside_inputs: tuple[str, ...] | None = None
+    """The inputs which that sees; None for all, in their order."""
+
     difference_step: float | None = None
     by_element: bool = False
     """It takes a vector as single values, under names such as S[0]."""

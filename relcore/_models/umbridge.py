@@ -12,6 +12,7 @@ import numpy as np
 from relcore._base.arrays import Values
 from relcore._base.errors import InputError, ModelError, SetupError, describe, unknown
 from relcore._base.numbers import whole
+from relcore._models.responses import remembered
 from relcore._models.traits import Traits
 
 _SET_UP = ("ModelNotFound", "UnsupportedFeature", "InvalidInput", "InvalidOutput")
@@ -84,10 +85,22 @@ class UMBridge:
 
     @property
     def _traits(self) -> Traits:
-        return Traits(description=self._description, declaration=self._declaration, by_element=True)
+        return Traits(
+            description=self._description,
+            declaration=self._declaration,
+            outside=self._declaration,
+            by_element=True,
+        )
 
     def __call__(self, point: Values | None = None, /, **inputs: float) -> Any:
-        outputs = self._ask("Evaluate", input=self._vectors(point, inputs))
+        vectors = self._vectors(point, inputs)
+        seen = {str(i): x for i, x in enumerate(x for vector in vectors for x in vector)}
+        return remembered(self._declaration, seen, lambda: {"response": self._evaluate(vectors)})[
+            "response"
+        ]
+
+    def _evaluate(self, vectors: list[list[float]]) -> Any:
+        outputs = self._ask("Evaluate", input=vectors)
         try:
             chosen = np.concatenate(outputs).astype(float)[self._output]
             return chosen if chosen.ndim else float(chosen)

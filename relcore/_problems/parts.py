@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
 
+from relcore._inputs.assembly import build_inputs
 from relcore._inputs.joint import Inputs
 from relcore._models.function import UserFunction
 
@@ -21,6 +23,7 @@ class Parts:
     stand_in: tuple[UserFunction, UserFunction | None] | None
     """With its gradient."""
 
+    likelihood: UserFunction | None
     on_invalid: InvalidPolicy
     retries: int
     step: float
@@ -38,7 +41,30 @@ class Parts:
         """What the user gave. Unlike what is derived from it, no release or machine changes it."""
         helpers = (helper and helper.function for helper in self.all_functions[1:])
         rule = [self.model.rule.given] if self.model.rule else []
-        return (*self.given, *helpers, *rule, *self.inputs.copulas)
+        observed = [("likelihood", self.likelihood.function)] if self.likelihood else []
+        return (*self.given, *helpers, *rule, *self.inputs.copulas, *observed)
+
+    def with_constants(self, values: Mapping[str, float]) -> Parts:
+        """The laws are built again only if they depend on these."""
+        limit_state, given, correlation, *rest = self.given
+        given, constants = {**given, **values}, {**self.inputs.constants, **values}
+        inputs = attrs.evolve(self.inputs, constants=constants)
+        if self.inputs.conditions & values.keys():
+            inputs = build_inputs(given, correlation, self.inputs.copulas)
+        model, gradient, stand_in, slope, likelihood = (
+            function and function.with_constants(constants)
+            for function in (*self.all_functions, self.likelihood)
+        )
+        assert model is not None
+        return attrs.evolve(
+            self,
+            inputs=inputs,
+            model=model,
+            gradient=gradient,
+            stand_in=stand_in and (stand_in, slope),
+            likelihood=likelihood,
+            given=(limit_state, given, correlation, *rest),
+        )
 
     @property
     def all_functions(self) -> list[UserFunction | None]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, get_args
 
@@ -44,6 +43,8 @@ class Problem:
             The system fails when any does ("series"), all do ("parallel"), at least k do (a whole
             number), or all of any one set do (a list of cut sets, by name or position).
         copulas: A list of `relcore.copula`, each joining some of the inputs.
+        likelihood: Of an observation, so that the probability is that given it. It takes what g
+            takes, and returns numbers of zero or more, or true and false.
     """
 
     @own_errors()
@@ -63,6 +64,7 @@ class Problem:
         remote: bool = False,
         system: Any = None,
         copulas: Any = (),
+        likelihood: Callable[..., Any] | None = None,
     ) -> None:
         if on_invalid not in get_args(InvalidPolicy):
             raise InputError(unknown("on_invalid policy", on_invalid, get_args(InvalidPolicy)))
@@ -83,24 +85,41 @@ class Problem:
             )
         joint = build_inputs(inputs, correlation, copulas)
 
-        def wrap(function: Any, slope: Any) -> tuple[UserFunction, UserFunction | None]:
-            bind = functools.partial(
-                UserFunction,
+        def bind(function: Any, **options: Any) -> UserFunction:
+            return UserFunction(
+                function,
                 scales=joint.scales,
                 names=joint.names,
                 constants=joint.constants,
                 lengths={name: len(x) for name, x in joint.vectors.items()},
                 may_be_undefined=joint.is_conditional,
-                vectorized=vectorized and getattr(function, "vectorized", True) is not False,
+                may_omit=joint.names or () if likelihood is not None else joint.conditions,
+                **{"vectorized": takes_batches(function), **options},
             )
+
+        def takes_batches(function: Any) -> bool:
+            return vectorized and getattr(function, "vectorized", True) is not False
+
+        def wrap(function: Any, slope: Any) -> tuple[UserFunction, UserFunction | None]:
             if rule:
                 return bind(function, rule=rule), None
             if slope is None and callable(getattr(function, "gradient", None)):
                 slope = function.gradient
-            return bind(function), None if slope is None else bind(slope, is_gradient=True)
+            if slope is None:
+                return bind(function), None
+            return bind(function), bind(slope, role="gradient", vectorized=takes_batches(function))
 
         model, slope = wrap(limit_state, gradient)
+        observed = None if likelihood is None else bind(likelihood, role="likelihood")
+        for unused in (
+            set(observed.omitted if observed else ()) & {*model.omitted} - joint.conditions
+        ):
+            raise InputError(
+                f"Neither the limit state nor the likelihood has an argument for the input "
+                f"{unused!r}. Add the argument, or remove the input."
+            )
         self._parts = Parts(
+            likelihood=observed,
             name=name,
             inputs=joint,
             model=model,

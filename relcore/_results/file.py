@@ -16,10 +16,10 @@ from relcore._explain.components import Component
 from relcore._explain.curve import Errors, errors_of
 from relcore._explain.explanation import Explanation
 from relcore._explain.sensitivity import Sensitivity
+from relcore._reporting.answer import strict
 from relcore._results.findings import Findings, Region, estimate_of, explanation_of
 
 FORMAT_VERSION = 3
-"""It adds systems, vectors and copulas. Any other result is written as version 2."""
 
 _PLAIN_FIELDS = (
     "status",
@@ -35,35 +35,40 @@ _PLAIN_FIELDS = (
     "seed",
     "target_cov",
     "max_evaluations",
+    "reused_evaluations",
+    "evidence",
+    "evidence_cov",
 )
-_EXPLAINING_FIELDS = ("importance", "problem", "priors", "steps", "versions")
+_SINCE_VERSION_3 = {"reused_evaluations": 0} | dict.fromkeys(
+    ("evidence", "evidence_cov", "alpha", "curvatures")
+)
+_EXPLAINING_FIELDS = ("importance", "alpha", "problem", "priors", "steps", "versions")
 
 
 def to_dict(result: Findings) -> dict[str, Any]:
     stored = {name: getattr(result, name) for name in _PLAIN_FIELDS}
     stored |= {name: getattr(explanation_of(result), name) for name in _EXPLAINING_FIELDS}
     sensitivity = result.sensitivity
-    problem = stored["problem"] or {}
-    is_system = "system" in problem
-    has_vectors = any("positions" in entry for entry in problem.get("inputs", ()))
+    is_system = "system" in (stored["problem"] or {})
     return {
-        "format_version": 3 if is_system or has_vectors or "copulas" in problem else 2,
+        "format_version": FORMAT_VERSION,
         "probability": result.probability,
         "beta": _or_null(result.beta),
         "cov": _or_null(result.cov),
         "interval": list(result.interval()),
-        **_strict(stored),
+        **strict(stored),
         "sensitivity": sensitivity and {k: attrs.asdict(x) for k, x in sensitivity.items()},
         "degrees_of_freedom": _or_null(estimate_of(result).degrees_of_freedom),
+        "curvatures": strict(result.curvatures),
         "trials": estimate_of(result).trials,
         "approximation": math.isnan(result.cov),
-        "regions": [_strict(attrs.asdict(region)) for region in result.regions],
-        "history": _strict(result.history),
+        "regions": [strict(attrs.asdict(region)) for region in result.regions],
+        "history": strict(result.history),
         "failure_sample": {
-            "points": _strict(result.failure_sample.points),
-            "log_weights": _strict(result.failure_sample.log_weights),
+            "points": strict(result.failure_sample.points),
+            "log_weights": strict(result.failure_sample.log_weights),
         },
-        **(_strict(_of_system(result)) if is_system else {}),
+        **(strict(_of_system(result)) if is_system else {}),
     }
 
 
@@ -100,14 +105,17 @@ def _restore_system(stored: Mapping[str, Any]) -> dict[str, Any]:
 def from_dict(stored: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments that make the result again."""
     version = stored.get("format_version") if isinstance(stored, Mapping) else None
-    if version is None:
-        raise InputError("This is no result of relcore: it has no format_version.")
+    if version is None or "kind" in stored:
+        raise InputError(
+            "This is no result of relcore: it has no format_version, or is of another kind."
+        )
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"This is no result that this release can read: its format_version is {version!r:.80}, "
             f"not 1 to {FORMAT_VERSION}. If a later release wrote it, upgrade relcore."
         )
     try:
+        stored = {**_SINCE_VERSION_3, **stored}
         return _restore(_from_version_1(stored) if version == 1 else stored)
     except (KeyError, TypeError, ValueError, AttributeError, PluginError) as error:
         raise InputError(f"The stored result is damaged ({describe(error)}).") from error
@@ -128,6 +136,9 @@ def _restore(stored: Mapping[str, Any]) -> dict[str, Any]:
             degrees_of_freedom=stored["degrees_of_freedom"] or math.inf,
             trials=stored["trials"],
             normal=np.empty(0) if stored["approximation"] else None,
+            curvatures=None
+            if stored["curvatures"] is None
+            else np.array(stored["curvatures"], float),
             beta=_beta(stored),
         ),
         explanation=Explanation(
@@ -158,13 +169,3 @@ def _floats(numbers: Mapping[str, Any]) -> dict[str, float]:
 
 def _or_null(number: float) -> float | None:
     return number if math.isfinite(number) else None
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.tolist() if np.isfinite(value).all() else _strict(value.tolist())
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    return repr(value) if isinstance(value, float) and not math.isfinite(value) else value

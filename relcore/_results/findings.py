@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 import scipy
 
+from relcore._base.arrays import Values
 from relcore._base.numbers import between
 from relcore._base.surroundings import members_with_own_errors
 from relcore._contract.reports import Estimate
 from relcore._contract.weighted import WeightedSample
+from relcore._explain import factors
 from relcore._explain.components import Component
 from relcore._explain.curve import Curve
 from relcore._explain.explanation import Explainer, Explanation
@@ -48,6 +51,14 @@ class Findings:
 
     evaluations: int
     """Every point at which the limit state was asked for."""
+
+    reused_evaluations: int
+    """Those of them that a journal answered, so that the model did not run."""
+
+    evidence: float | None
+    """With a likelihood, its mean under the inputs' laws: an observed event's probability."""
+
+    evidence_cov: float | None
 
     gradient_evaluations: int
     """Every point at which the supplied gradient was asked for."""
@@ -103,6 +114,25 @@ class Findings:
         return self.regions[0].point if math.isnan(self.cov) else None
 
     @property
+    def alpha(self) -> dict[str, float] | None:
+        """FORM's sensitivity factors, above zero for a resistance; None for a sampling method."""
+        return self._explanation.alpha
+
+    @property
+    def curvatures(self) -> Values | None:
+        """SORM's, in rising order; above zero where the failure domain is smaller than FORM's."""
+        return self._estimate.curvatures
+
+    def partial_factors(self, characteristic: Mapping[str, float]) -> dict[str, float]:
+        """For a resistance, its characteristic value over its design value; for a load, the inverse."""
+        return factors.partial(self.design_point, self.alpha, characteristic)
+
+    def combination_factors(self, leading: Mapping[str, Findings]) -> dict[str, float]:
+        """For each load, its design value here as a companion, over that in the case that it leads."""
+        cases = {name: getattr(case, "design_point", None) for name, case in leading.items()}
+        return factors.combination(self.design_point, cases)
+
+    @property
     def importance(self) -> dict[str, float] | None:
         """Each input's share in what drives failure, summing to one; None if it is unclear."""
         return self._explanation.importance
@@ -126,7 +156,11 @@ class Findings:
             x=np.arange(1, len(found[0]) + 1),
             probability=found[0],
             evaluations=self.evaluations,
+            reused_evaluations=self.reused_evaluations,
+            status=self.status,
             warnings=self.warnings,
+            method=self.method,
+            seed=self.seed,
             errors=found[1],
             label="components, in their order",
         )

@@ -38,6 +38,7 @@ def result_page(result: Findings) -> str:
         verdict = "The run has no estimate above zero."
     verdict += f" Its status is {result.status}, with "
     verdict += "these warnings:" if result.warnings else "no warnings."
+    alpha = sorted((result.alpha or {}).items(), key=lambda x: -abs(x[1]))[:_MOST_SENSITIVITIES]
     settings = {
         "Method": json.dumps(result.method, ensure_ascii=False),
         "Seed": str(result.seed),
@@ -50,11 +51,13 @@ def result_page(result: Findings) -> str:
         "Problem": _problem(explanation_of(result).problem),
         "Components": _components(result),
         "Why it fails": [
-            *[_NO_IMPORTANCE] * (result.importance is None and result.probability > 0),
+            *[_NO_IMPORTANCE]
+            * (result.importance is None and result.probability > 0 and not result.evidence),
             *_picture(
                 plots.importance, result, "Each input's share in what makes failure unusual."
             ),
             *_picture(plots.inputs, result, "The main inputs, as given and among the failures."),
+            *([facts({f"α of {k}": f"{x:+.4f}" for k, x in alpha})] if alpha else []),
             *([facts(regions(result))] if result.regions else []),
         ],
         "Sensitivity": _sensitivity(result),
@@ -94,6 +97,11 @@ def _problem(problem: dict[str, Any] | None) -> list[Part]:
     if count := problem["correlation"]["count"]:
         pairs = [[a, b, f"{x:.4g}"] for a, b, x in problem["correlation"]["strongest"]]
         parts.append(_first(["input", "with", "correlation"], pairs, count))
+    if "likelihood" in problem:
+        parts.append(
+            f"The probability is given an observation, whose likelihood is {problem['likelihood']}. "
+            "Importance and sensitivity are not worked out for it."
+        )
     parts += [f"The inputs have a {copula}." for copula in problem.get("copulas", ())]
     if problem["on_invalid"] != "raise":
         meaning = "a failure" if problem["on_invalid"] == "fail" else "safe"

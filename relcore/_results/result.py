@@ -5,12 +5,10 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from relcore._base.errors import InputError, describe
 from relcore._base.output import write_text
 from relcore._base.surroundings import members_with_own_errors
 from relcore._base.text import legible
@@ -87,16 +85,3 @@ class Result(Findings):
             f"Result(probability={self.probability:.4g}, cov={self.cov:.3g}, "
             f"evaluations={self.evaluations}, status={self.status!r}, warnings={self.warnings!r})"
         )
-
-
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` or `relcore run --json` wrote. Nothing is run."""
-    try:
-        # A shell's redirection may have written UTF-16, which `json` recognises in bytes.
-        return Result.from_dict(json.loads(Path(path).read_bytes()))
-    except OSError as error:
-        raise InputError(f"Cannot read {path} ({error.strerror}).") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not a result in JSON ({describe(error)}).") from None

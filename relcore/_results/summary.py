@@ -9,6 +9,7 @@ import scipy
 from relcore._base.errors import listing
 from relcore._base.text import legible, printable
 from relcore._explain.components import Component
+from relcore._reporting.answer import evaluations_text
 from relcore._reporting.table import facts
 from relcore._results.findings import Findings, explanation_of
 
@@ -18,13 +19,18 @@ def answer(result: Findings, index: str = "β") -> dict[str, str]:
     sampled = not math.isnan(result.cov)
     found = result.probability > 0 or not sampled
     interval = f"{low:.3e} to {high:.3e}" if sampled else "none; this is an approximation"
+    curvatures = () if result.curvatures is None else sorted(result.curvatures, key=abs)[::-1]
     rows = {
         "Method": result.method["name"] + (f", by {result.route}" if result.route else ""),
         "Failure probability": f"{result.probability:.3e}" if found else "no estimate above zero",
         "95% interval": interval,
         "CoV": f"{result.cov:.3f}" if found and sampled else "",
         f"Reliability index {index}": f"{result.beta:.3f}" if found else _least_beta(high),
-        "Evaluations": f"{result.evaluations:,}",
+        "Evidence": f"{result.evidence:.4g}, with a CoV of {result.evidence_cov:.3f}"
+        if result.evidence
+        else "",
+        "Curvatures": listing((f"{x:.3g}" for x in curvatures), most=6),
+        "Evaluations": evaluations_text(result.evaluations, result.reused_evaluations),
         "Gradient evaluations": f"{result.gradient_evaluations:,}".lstrip("0"),
         "Status": result.status,
     }
@@ -75,6 +81,9 @@ def _rows(result: Findings, index: str) -> dict[str, str]:
         **_fields(result),
         **regions(result),
         "Components": listing((f"{k} {_about(x)}" for k, x in main_components(result)), most=6),
+        "Alpha": listing((f"{name} {result.alpha[name]:+.3f}" for name, _ in ranked), most=6)
+        if result.alpha
+        else "",
         "Importance": listing(shares, most=6),
     }
     return {label: text for label, text in rows.items() if text}

@@ -15,7 +15,7 @@ from relcore._base.errors import InputError, RelcoreError
 from relcore._base.fingerprint import fingerprint
 from relcore._base.numbers import whole
 from relcore._contract.reports import capabilities_of
-from relcore._engine.estimate import checked_limits
+from relcore._engine.session import checked_limits
 from relcore._plugins import registry as _registry
 from relcore._problems.benchmark import benchmark, checked_reference
 from relcore._problems.problem import Problem, parts_of

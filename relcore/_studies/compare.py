@@ -10,7 +10,7 @@ from typing import Any
 from relcore._base.errors import InputError
 from relcore._base.numbers import finite, whole
 from relcore._base.surroundings import own_errors, same_folder
-from relcore._engine.estimate import SeedLike, to_seed
+from relcore._engine.session import SeedLike, to_seed
 from relcore._evaluation.workers import open_workers
 from relcore._plugins.registry import citations
 from relcore._reporting.progress import progress_bar

@@ -1,0 +1,226 @@
+"""Cheap models of β against the parameters. They steer, and no answer rests on them alone."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import numpy as np
+import scipy
+
+from relcore._base.arrays import Values
+from relcore._contract.run import BudgetExhausted
+from relcore._design.family import Family, Unsuited, beta_error
+from relcore._results.findings import estimate_of
+from relcore._results.result import Result
+from relcore.sampling import Surface, SurfacePoints, closest_failures
+
+_SEARCH = {"tolerance": 3e-3, "iterations": 12}
+_PLANE_STEP, _RAY_STEP, _SECANT_STEP = 1e-4, 0.005, 0.03  # Of a parameter's range.
+_RAY_TOLERANCE, _RAY_ITERATIONS, _RAY_REACH = 0.004, 16, 10.0
+_CLEAR = 8  # A change of β by so many standard errors gives a slope.
+
+
+class Guide(Protocol):
+    def beta(self, values: Values) -> float: ...
+
+    def gradient(self, values: Values) -> Values: ...
+
+
+class Box:
+    """The parameters' ranges."""
+
+    def __init__(self, names: list[str], low: Values, high: Values) -> None:
+        self.names, self.low, self.high, self.widths = names, low, high, high - low
+
+    def moved(self, values: Values, axis: int, share: float) -> Values:
+        """By that share of the range, towards its middle."""
+        moved, side = (
+            values.copy(),
+            1 if 2 * values[axis] <= self.low[axis] + self.high[axis] else -1,
+        )
+        moved[axis] += side * min(share, 0.5) * self.widths[axis]
+        return moved
+
+    def axes(self, family: Family) -> list[int]:
+        return [axis for axis, name in enumerate(self.names) if name in family.used]
+
+    def named(self, values: Values) -> dict[str, float]:
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+
+class Plane:
+    """FORM's β, each search starting from the last design point."""
+
+    def __init__(self, family: Family, box: Box) -> None:
+        self._family, self._box = family, box
+        self._found: dict[bytes, SurfacePoints] = {}
+        self.offset = 0.0
+
+    def _design_point(self, values: Values) -> SurfacePoints:
+        if (key := values.tobytes()) not in self._found:
+            run = self._family.run(values.tolist())
+            surface, starts = Surface(run), [np.zeros((1, run.dimension))]
+            # A gradient may vanish at the origin by symmetry.
+            starts = [x.points for x in [*self._found.values()][-1:]] + [starts[0], starts[0] + 0.3]
+            for point in starts:
+                end = closest_failures(surface, SurfacePoints.at(surface, point), **_SEARCH)  # type: ignore[arg-type]
+                if (abs(end.gaps[0]) < 0.1 and end.misalignment[0] < 0.3) or self._is_remote(end):
+                    break
+            else:
+                raise Unsuited
+            self._found[key] = end
+        return self._found[key]
+
+    @staticmethod
+    def _is_remote(end: SurfacePoints) -> bool:
+        return bool(end.radii[0] > 12 and np.isfinite(end.gaps[0]))
+
+    def beta(self, values: Values) -> float:
+        """A design point may lie on either side of the origin, and its gradient tells which."""
+        end = self._design_point(values)
+        along = -float(end.gradients[0] @ end.points[0]) / end.slopes[0]
+        side = along if abs(along) < 1e-3 else math.copysign(end.radii[0], along)
+        return float(np.clip(side + end.gaps[0], -40, 40)) + self.offset
+
+    def gradient(self, values: Values) -> Values:
+        end, found = self._design_point(values), np.zeros(len(values))
+        for axis in self._box.axes(self._family):
+            step = max(_PLANE_STEP, self._family.parts(values.tolist()).step)
+            moved = self._box.moved(values, axis, step)
+            change = self._family.margins(moved.tolist(), end.points)[0] - end.values[0]
+            found[axis] = change / (moved[axis] - values[axis]) / end.slopes[0]
+        if not np.isfinite(found).all():
+            raise Unsuited
+        return found
+
+
+class Rays:
+    """An estimate, carried to other values along rays through some of its failures.
+
+    A ray that leaves the safe domain at a radius r has the probability of χ ≥ r. The failures'
+    directions are drawn in proportion to that, so the mean of each ray's change is the change of
+    the whole. That holds for any number of failure regions and inputs, and needs no gradient.
+    """
+
+    def __init__(
+        self, family: Family, box: Box, values: Values, result: Result, count: int
+    ) -> None:
+        failures = estimate_of(result).failures
+        if not failures or result.evidence is not None:
+            raise Unsuited
+        self._family, self._box, self._probability = family, box, result.probability
+        points = failures.points[failures.resample(count, family.rng)]
+        radii = np.linalg.norm(points, axis=1)
+        centre = family.margins(values.tolist(), 0 * points[:1])[0]
+        if not (centre > 0 and radii.all()):
+            raise Unsuited
+        self._directions, self._slopes = points / radii[:, None], -centre / radii
+        self._radii = {values.tobytes(): self._crossings(values, radii)}
+        self._latest = self._radii[values.tobytes()]
+        self._first = self._tails(self._latest)
+        if not self._first.all():
+            raise Unsuited
+
+    def _tails(self, radii: Values) -> Values:
+        tails: Values = scipy.special.chdtrc(self._directions.shape[1], radii**2)
+        return tails
+
+    def _crossings(self, values: Values, starts: Values) -> Values:
+        """By secants, within a bracket once there is one."""
+        count = len(starts)
+        radii, last, before = starts.copy(), np.full(count, np.nan), np.full(count, np.nan)
+        safe, failed, rows = np.zeros(count), np.full(count, np.inf), np.arange(count)
+        for iteration in range(_RAY_ITERATIONS):
+            r = radii[rows]
+            found = self._family.margins(values.tolist(), r[:, None] * self._directions[rows])
+            safe[rows], failed[rows] = np.where(found > 0, (r, failed[rows]), (safe[rows], r))
+            with np.errstate(all="ignore"):
+                secants = (found - before[rows]) / (r - last[rows])
+                self._slopes[rows] = np.where(
+                    np.isfinite(secants) & (secants < 0), secants, self._slopes[rows]
+                )
+                reach = 0.5 * 2.0**iteration
+                steps = (-found / self._slopes[rows]).clip(-reach, reach)
+            # Where g is flat or jumps, secants creep, so every third step halves the bracket.
+            creeps = (secants == 0) | (iteration > 2 and iteration % 2 == 1)
+            inside = (r + steps >= safe[rows]) & (r + steps <= failed[rows]) & ~creeps
+            halved = np.where(np.isfinite(failed[rows]), (safe[rows] + failed[rows]) / 2, r + reach)
+            last[rows], before[rows], radii[rows] = r, found, np.where(inside, r + steps, halved)
+            moving = np.abs(radii[rows] - r) > _RAY_TOLERANCE
+            if not len(rows := rows[moving & (radii[rows] < starts[rows] + _RAY_REACH)]):
+                break
+        return radii
+
+    def _ratios(self, values: Values) -> Values:
+        if (key := values.tobytes()) not in self._radii:
+            nearest = min(
+                self._radii,
+                key=lambda x: np.abs((np.frombuffer(x) - values) / self._box.widths).sum(),
+            )
+            farthest = next(iter(self._radii.values())) + _RAY_REACH / 2
+            self._radii[key] = self._crossings(values, np.minimum(self._radii[nearest], farthest))
+        return self._tails(self._radii[key]) / self._first
+
+    def beta(self, values: Values) -> float:
+        probability = self._probability * self._ratios(values).mean()
+        return -float(scipy.special.ndtri(np.clip(probability, 1e-300, 1 - 1e-9)))
+
+    def scatter(self, values: Values) -> float:
+        """The relative error that its few rays add to the probability there."""
+        ratios = self._ratios(values)
+        return float(ratios.std(ddof=1) / max(ratios.mean(), 1e-300) / len(ratios) ** 0.5)
+
+    def gradient(self, values: Values) -> Values:
+        found = np.zeros(len(values))
+        for axis in self._box.axes(self._family):
+            moved = self._box.moved(values, axis, _RAY_STEP)
+            if abs(self.beta(moved) - self.beta(values)) > 0.3:  # The range is wide.
+                moved = self._box.moved(values, axis, _RAY_STEP / 10)
+            found[axis] = (self.beta(moved) - self.beta(values)) / (moved[axis] - values[axis])
+        return found
+
+
+class Secants:
+    """A plane through further runs of the method, for when nothing cheaper holds."""
+
+    def __init__(self, family: Family, box: Box, values: Values, result: Result) -> None:
+        self._values, self._beta, self._gradient = values, result.beta, np.zeros(len(values))
+        if not math.isfinite(error := beta_error(result)):
+            raise Unsuited
+        for axis in box.axes(family):
+            share = _SECANT_STEP if error else 10 * _PLANE_STEP
+            while True:
+                other = family.estimate((moved := box.moved(values, axis, share)).tolist())
+                if other.status == "budget-exhausted":
+                    raise BudgetExhausted
+                if not math.isfinite(beta_error(other)):
+                    raise Unsuited
+                if abs(other.beta - result.beta) >= _CLEAR * error or (share := 4 * share) > 1:
+                    break
+            self._gradient[axis] = (other.beta - result.beta) / (moved[axis] - values[axis])
+
+    def beta(self, values: Values) -> float:
+        return self._beta + float(self._gradient @ (values - self._values))
+
+    def gradient(self, values: Values) -> Values:
+        return self._gradient
+
+
+def guide_from(
+    family: Family, box: Box, values: Values, result: Result, plane: Plane | None, rays: int
+) -> Guide | None:
+    """The cheapest that passes through this result; None if it has no estimate."""
+    try:
+        if not math.isnan(result.cov):
+            return Rays(family, box, values, result, rays)
+        if plane is not None and result.components is None:
+            plane.offset += result.beta - plane.beta(values)
+            if abs(plane.offset) < 0.5:
+                return plane
+    except Unsuited:
+        pass
+    try:
+        return Secants(family, box, values, result)
+    except Unsuited:
+        return None

@@ -1,0 +1,148 @@
+"""What the runs of one question share: the method, the budget, the workers and the journal."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from numbers import Integral
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from relcore._base.errors import InputError
+from relcore._base.numbers import between, whole
+from relcore._base.surroundings import BlasThreads, same_folder
+from relcore._contract.reports import capabilities_of
+from relcore._evaluation.evaluator import Evaluator, Tallies
+from relcore._evaluation.gate import Gate
+from relcore._evaluation.journal import Book, Journal, open_journal
+from relcore._evaluation.journal_settings import Origin
+from relcore._evaluation.trials import Meter
+from relcore._evaluation.workers import Workers, open_workers
+from relcore._plugins import registry as _registry
+from relcore._problems.parts import Parts
+from relcore._reporting.progress import progress_bar
+from relcore.protocols import AdaptiveScheme
+
+TARGET_BUDGET = 10_000_000
+"""The budget of a run that has a target and no budget: a target alone may be out of reach."""
+
+MethodLike: TypeAlias = "str | Mapping[str, Any] | AdaptiveScheme[Any]"
+SeedLike: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Session:
+    scheme: AdaptiveScheme[Any]
+    method: dict[str, Any]
+    seed: int
+    target_cov: float | None
+    max_evaluations: int | None
+    meter: Meter
+    tallies: Tallies
+    _question: str
+    _workers: Workers
+    _book: Book | None
+    _threads: BlasThreads
+
+    @property
+    def sampling(self) -> bool:
+        return capabilities_of(self.scheme).sampling
+
+    def gate(
+        self,
+        parts: Parts,
+        origin: Origin | None = None,
+        *,
+        checked: Literal["sampled", "exact"] | None = None,
+        offset: float = 0.0,
+        sign: float = 1.0,
+    ) -> Gate:
+        journal = self._book and Journal(self._book, parts, origin or Origin())
+        if journal:
+            journal.book.begin(journal, self.seed, self._question)
+        evaluator = Evaluator(parts, self.tallies, self._workers, journal)
+        meter = Meter(whole=self.meter)
+        return Gate(
+            parts,
+            meter,
+            evaluator,
+            checked=checked,
+            threads=self._threads,
+            offset=offset,
+            sign=sign,
+        )
+
+
+@contextlib.contextmanager
+def open_session(
+    method: MethodLike,
+    question: str = "estimate",
+    usual_target: float | None = None,
+    /,
+    *,
+    rng: SeedLike = None,
+    target_cov: float | None = None,
+    max_evaluations: int | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    rerun_invalid: bool = False,
+) -> Iterator[Session]:
+    """`usual_target` holds for a sampling method that has none of its own."""
+    scheme = _registry.resolve("method", method)
+    specification, capabilities = _registry.specification(scheme), capabilities_of(scheme)
+    target_cov, max_evaluations = checked_limits(target_cov, max_evaluations)
+    if target_cov is not None and not capabilities.sampling:
+        raise InputError(
+            f"The method {specification['name']!r} has no sampling error, so it cannot aim at a "
+            "target_cov. Leave the target out, or use a sampling method."
+        )
+    target_cov = target_cov or capabilities.default_target_cov
+    target_cov = target_cov or (usual_target if capabilities.sampling else None)
+    seed = to_seed(rng)
+    with (
+        same_folder(),
+        open_workers(workers, executor) as pool,
+        open_journal(journal, seed, rerun_invalid=rerun_invalid) as book,
+        BlasThreads().held() as threads,
+        progress_bar(progress, specification["name"], "evaluations", max_evaluations) as show,
+    ):
+        yield Session(
+            scheme=scheme,
+            method=specification,
+            seed=book.seed if book and rng is None else seed,
+            target_cov=target_cov,
+            max_evaluations=max_evaluations,
+            meter=Meter(max_evaluations or (TARGET_BUDGET if target_cov else math.inf)),
+            tallies=Tallies(show),
+            question=f"{question} {json.dumps(specification, sort_keys=True, default=str)}",
+            workers=pool,
+            book=book,
+            threads=threads,
+        )
+
+
+def checked_limits(target_cov: object, max_evaluations: object) -> tuple[float | None, int | None]:
+    """The target and the budget as numbers in their ranges."""
+    return (
+        None if target_cov is None else between("target_cov", target_cov, 0, 1),
+        None if max_evaluations is None else whole("max_evaluations", max_evaluations, 1),
+    )
+
+
+def to_seed(rng: SeedLike) -> int:
+    """One integer that repeats the run. A drawn one is small enough for any JSON reader."""
+    if isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0:
+        return int(rng)
+    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**53))
+    raise InputError(
+        f"The seed must be a whole number of at least 0 or a numpy Generator, not {rng!r:.80}."
+    )

@@ -1,0 +1,78 @@
+"""An outside model's responses, remembered by the inputs that it sees."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
+from typing import Any, TypeAlias
+
+import attrs
+
+Question: TypeAlias = tuple[str, tuple[tuple[str, float], ...]]
+"""The model's declaration, and its inputs by name."""
+
+Responses: TypeAlias = dict[str, Any]
+
+
+class Unanswered(BaseException):
+    """Unwinds a dry run. No `Exception`, so that a user's own error handling lets it through."""
+
+
+@attrs.define(eq=False)
+class Memory:
+    known: Mapping[Question, Responses] = attrs.field(factory=dict)
+    constants: frozenset[float] = frozenset()
+    has_discrete: bool = False
+    dry: bool = False
+    """The model must not run."""
+
+    recalled: int = 0
+    new: list[tuple[Question, Responses]] = attrs.field(factory=list)
+
+    def recurs(self, question: Question) -> bool:
+        """Whether samples ask it again and again. A noisy model must then answer anew each time."""
+        return all(
+            x in self.constants or (self.has_discrete and x == float(f"{x:.10g}"))
+            for _, x in question[1]
+        )
+
+    def fresh(
+        self, *, dry: bool = False, known: Mapping[Question, Responses] | None = None
+    ) -> Memory:
+        return Memory(
+            self.known if known is None else known, self.constants, self.has_discrete, dry
+        )
+
+    @contextlib.contextmanager
+    def in_use(self) -> Iterator[None]:
+        token = _CURRENT.set(self)
+        try:
+            yield
+        finally:
+            _CURRENT.reset(token)
+
+
+_CURRENT: ContextVar[Memory | None] = ContextVar("memory", default=None)
+
+
+def question_of(declaration: str, inputs: Mapping[str, float]) -> Question:
+    return declaration, tuple((name, float(x)) for name, x in sorted(inputs.items()))
+
+
+def remembered(
+    declaration: str, inputs: Mapping[str, float], run: Callable[[], Responses]
+) -> Responses:
+    """What `run` gives, or gave at these inputs before."""
+    if (memory := _CURRENT.get()) is None:
+        return run()
+    question = question_of(declaration, inputs)
+    if question in memory.known and not memory.recurs(question):
+        memory.recalled += 1
+        return copy.deepcopy(memory.known[question])
+    if memory.dry:
+        raise Unanswered
+    responses = run()
+    memory.new.append((question, copy.deepcopy(responses)))
+    return responses
