@@ -2,8 +2,16 @@ from ._base.errors import InputError, ModelError, PluginError, RelcoreError
 from ._contract.reports import Capabilities, Estimate, Progress
 from ._contract.run import Run
 from ._contract.weighted import WeightedSample
+from ._design.answers import Design, Quantile
+from ._design.curves import curve
+from ._design.loading import load_result
+from ._design.optimizing import optimize
+from ._design.quantiles import quantile
+from ._design.solving import solve
 from ._engine.estimate import estimate
+from ._evaluation.stored import StoredEvaluations, load_journal
 from ._explain.curve import Curve
+from ._files.imported_runs import import_runs
 from ._files.problem_file import load_problem
 from ._inputs.conditionals import conditional
 from ._inputs.copulas import copula
@@ -33,14 +41,6 @@ from ._plugins.registry import fitter, kernel, method, using
 from ._problems.benchmark import Benchmark, benchmark
 from ._problems.problem import Problem
 from ._results.result import Result
-from ._design.curves import curve
-from ._design.quantiles import quantile
-from ._design.solving import solve
-from ._design.optimizing import optimize
-from ._design.answers import Design, Quantile
-from ._design.loading import load_result
-from ._files.imported_runs import import_runs
-from ._evaluation.stored import StoredEvaluations, load_journal
 from ._studies.compare import compare, load_study
 from ._studies.paper import CurvePlot, Experiment, Paper, SamplePlot
 from ._studies.study import Study
@@ -53,6 +53,7 @@ __all__ = [
     "Capabilities",
     "Curve",
     "CurvePlot",
+    "Design",
     "Distribution",
     "Estimate",
     "Experiment",
@@ -65,11 +66,13 @@ __all__ = [
     "PluginError",
     "Problem",
     "Progress",
+    "Quantile",
     "RelcoreError",
     "Result",
     "Run",
     "SamplePlot",
     "Solver",
+    "StoredEvaluations",
     "Study",
     "UMBridge",
     "WeightedSample",
@@ -79,6 +82,7 @@ __all__ = [
     "compare",
     "conditional",
     "copula",
+    "curve",
     "elliptical",
     "estimate",
     "exponential",
@@ -92,7 +96,9 @@ __all__ = [
     "gumbel",
     "gumbel_min",
     "hookimpl",
+    "import_runs",
     "kernel",
+    "load_journal",
     "load_problem",
     "load_result",
     "load_study",
@@ -102,18 +108,12 @@ __all__ = [
     "minimum",
     "mixture",
     "normal",
+    "optimize",
+    "quantile",
     "repeated",
+    "solve",
     "truncated",
     "uniform",
     "using",
     "weibull",
-    "curve",
-    "quantile",
-    "solve",
-    "optimize",
-    "Design",
-    "Quantile",
-    "import_runs",
-    "load_journal",
-    "StoredEvaluations",
 ]

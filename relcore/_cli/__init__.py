@@ -10,10 +10,16 @@ import click
 
 from relcore._base.errors import InputError, RelcoreError
 from relcore._base.text import printable
+from relcore._cli.journal import journal_command
 from relcore._cli.listing import list_command
 from relcore._cli.plugins import check_command, new_plugin_command
-from relcore._cli.run import curve_command, optimize_command, quantile_command, run_command, solve_command
-from relcore._cli.journal import journal_command
+from relcore._cli.run import (
+    curve_command,
+    optimize_command,
+    quantile_command,
+    run_command,
+    solve_command,
+)
 from relcore._cli.studies import reproduce_command, study_command
 from relcore._version import __version__
 

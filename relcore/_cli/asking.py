@@ -17,7 +17,7 @@ import click
 from relcore._base.errors import InputError
 from relcore._base.output import write_text, writing
 from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
-from relcore._engine.estimate import DEFAULT_METHOD, estimate
+from relcore._engine.estimate import DEFAULT_METHOD
 from relcore._evaluation.workers import connect
 from relcore._files.problem_file import load_problem
 from relcore._plugins import registry as _registry
@@ -38,17 +38,37 @@ class Number(click.ParamType):  # type: ignore[type-arg,unused-ignore]
 
 
 _FLAGS = (
-    click.option("--method", default=DEFAULT_METHOD, show_default=True, metavar="NAME", help="One of the methods in `relcore list`."),
-    click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="An option of the method, as samples=5000 or kernel.rho=0.8."),
+    click.option(
+        "--method",
+        default=DEFAULT_METHOD,
+        show_default=True,
+        metavar="NAME",
+        help="One of the methods in `relcore list`.",
+    ),
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="An option of the method, as samples=5000 or kernel.rho=0.8.",
+    ),
     click.option("--target-cov", type=Number(), help="Go on until the CoV is at most this."),
     click.option("--max-evaluations", type=Number(), help="A budget that is never exceeded."),
-    click.option("--seed", "rng", type=click.IntRange(min=0), help="Repeat the run that has this seed."),
+    click.option(
+        "--seed", "rng", type=click.IntRange(min=0), help="Repeat the run that has this seed."
+    ),
     workers_flag,
     scheduler_flag,
-    click.option("--journal", metavar="FILE", help="Keep each evaluation here, so that the run can resume."),
-    click.option("--rerun-invalid", is_flag=True, help="Run again what the journal holds as crashed or NaN."),
+    click.option(
+        "--journal", metavar="FILE", help="Keep each evaluation here, so that the run can resume."
+    ),
+    click.option(
+        "--rerun-invalid", is_flag=True, help="Run again what the journal holds as crashed or NaN."
+    ),
     click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON."),
-    click.option("--report", metavar="FILE.html", help="Write a self-contained page with the plots."),
+    click.option(
+        "--report", metavar="FILE.html", help="Write a self-contained page with the plots."
+    ),
 )
 
 
@@ -63,7 +83,9 @@ def ask(question: Callable[..., Any], files: Iterable[str], flags: dict[str, Any
     method, as_json = flags.pop("method"), flags.pop("as_json")
     scheme = _registry.build("method", method, _options(method, flags.pop("settings")))
     # The model's file may change the working folder as it loads.
-    journal, report = (x and os.path.abspath(x) for x in (flags.pop("journal"), flags.pop("report")))
+    journal, report = (
+        x and os.path.abspath(x) for x in (flags.pop("journal"), flags.pop("report"))
+    )
     files = [file if number == 0 else os.path.abspath(file) for number, file in enumerate(files)]
     if report is not None:
         check_output(Path(report), [*files, journal])

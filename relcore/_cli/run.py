@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -17,8 +17,12 @@ from relcore._design.curves import MAX_LEVELS
 from relcore._models.formula_parser import parse_formula
 
 _RANGE = "NAME=LOW:HIGH"
-_beta_flag = click.option("--beta", type=Number(), multiple=True, help="The target reliability index.")
-_probability_flag = click.option("--probability", type=Number(), multiple=True, help="The target as a probability.")
+_beta_flag = click.option(
+    "--beta", type=Number(), multiple=True, help="The target reliability index."
+)
+_probability_flag = click.option(
+    "--probability", type=Number(), multiple=True, help="The target as a probability."
+)
 
 
 @click.command("run")
@@ -31,7 +35,12 @@ def run_command(file: str, **flags: Any) -> None:
 
 @click.command("curve")
 @click.argument("file")
-@click.option("--vary", required=True, metavar="NAME=VALUES", help="A constant and its values, as h=-2:8:28 (from, to, count) or 'h=[0, 2, 4]'.")
+@click.option(
+    "--vary",
+    required=True,
+    metavar="NAME=VALUES",
+    help="A constant and its values, as h=-2:8:28 (from, to, count) or 'h=[0, 2, 4]'.",
+)
 @run_flags
 def curve_command(file: str, vary: str, **flags: Any) -> None:
     """The failure probability against a constant of the problem in FILE."""
@@ -39,7 +48,8 @@ def curve_command(file: str, vary: str, **flags: Any) -> None:
     if len(given) == 3:
         if (count := whole("The count of values", given[2], 2)) > MAX_LEVELS:
             raise InputError(f"A curve may have at most {MAX_LEVELS:,} values, not {count:,}.")
-        given = [np.linspace(*(finite("Each end", x) for x in given[:2]), count).tolist()]
+        first, last = (finite("Each end", x) for x in given[:2])
+        given = [np.linspace(first, last, count).tolist()]
     if len(given) != 1 or not isinstance(given[0], list):
         raise InputError(f"--vary takes h=-2:8:28 (from, to, count) or h=[0, 2, 4], not {vary!r}.")
     ask(functools.partial(relcore.curve, values={name: given[0]}), [file], flags)
@@ -62,18 +72,30 @@ def quantile_command(file: str, probability: float, **flags: Any) -> None:
 @run_flags
 def solve_command(file: str, vary: str, **flags: Any) -> None:
     """The value of a constant at which the problem in FILE meets a target."""
-    ask(functools.partial(relcore.solve, ranges=_parameters([vary]), **_targets(flags)), [file], flags)
+    ask(
+        functools.partial(relcore.solve, ranges=_parameters([vary]), **_targets(flags)),
+        [file],
+        flags,
+    )
 
 
 @click.command("optimize")
 @click.argument("files", nargs=-1, required=True)
 @click.option("--cost", required=True, metavar="FORMULA", help="Of the constants that vary.")
-@click.option("--vary", required=True, multiple=True, metavar=_RANGE, help="Once for each constant.")
+@click.option(
+    "--vary", required=True, multiple=True, metavar=_RANGE, help="Once for each constant."
+)
 @click.option("--constraint", multiple=True, metavar="FORMULA", help="It must be zero or more.")
 @_beta_flag
 @_probability_flag
 @run_flags
-def optimize_command(files: tuple[str, ...], cost: str, vary: tuple[str, ...], constraint: tuple[str, ...], **flags: Any) -> None:
+def optimize_command(
+    files: tuple[str, ...],
+    cost: str,
+    vary: tuple[str, ...],
+    constraint: tuple[str, ...],
+    **flags: Any,
+) -> None:
     """The cheapest design that meets a target for each problem in FILES.
 
     Give the target once for all, or once for each file.
@@ -92,11 +114,15 @@ def _parameters(given: Iterable[str]) -> dict[str, Any]:
     for text in given:
         name, equals, values = (part.strip() for part in text.partition("="))
         if not equals or name in found:
-            raise InputError(f"--vary takes each name once, with its values, as z=5:20; not {text!r}.")
+            raise InputError(
+                f"--vary takes each name once, with its values, as z=5:20; not {text!r}."
+            )
         found[name] = [parsed(value.strip()) for value in values.split(":")]
     return found
 
 
 def _targets(flags: dict[str, Any]) -> dict[str, Any]:
     given = {key: flags.pop(key) for key in ("beta", "probability")}
-    return {key: values[0] if len(values) == 1 else values for key, values in given.items() if values}
+    return {
+        key: values[0] if len(values) == 1 else values for key, values in given.items() if values
+    }

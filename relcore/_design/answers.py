@@ -91,7 +91,7 @@ class Design(Answer):
     """Each problem's reliability index."""
 
     history: list[dict[str, Any]]
-    """Each run of the method: its `values`, its `problem`'s position, its `beta` and its `error`."""
+    """Each run of the method: its `values`, its `problem`'s position, its `beta` and `error`."""
 
     _limits: dict[str, Values]
 
@@ -112,7 +112,7 @@ class Design(Answer):
         return _interval(self._limits[name], self.values[name], level)
 
     def plot(self) -> Figure:
-        """Each run's β beside its target: against the parameter if there is one, or else in turn."""
+        """Each run's β beside its target: against a single parameter, or else in turn."""
         from relcore._design.plots import design_figure
 
         name = next(iter(self.values)) if len(self.values) == 1 else None

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy
 
 from relcore._base.arrays import Indices, Points, Values
-from relcore._base.errors import InputError
+from relcore._base.errors import InputError, listing
 from relcore._base.numbers import constant
 from relcore._base.surroundings import own_errors
 from relcore._contract.run import BudgetExhausted
@@ -115,13 +116,10 @@ class _Levels:
         self._direction = 0
         """Once g has proved monotone: 1 if the probability rises with the parameter, or else −1."""
 
-    def warnings(self) -> list[str]:
-        return [
-            text
-            if len(where) in (0, len(self.x))
-            else f"At {self._name} = {', '.join(f'{x:g}' for x in where[:6])}{', …' * (len(where) > 6)}: {text}"
-            for text, where in self._notes.items()
-        ]
+    def warnings(self) -> Iterator[str]:
+        for text, where in self._notes.items():
+            place = f"At {self._name} = {listing((f'{x:g}' for x in where), most=6)}: "
+            yield place * (0 < len(where) < len(self.x)) + text
 
     def fill(self) -> None:
         done: set[int] = set()
@@ -185,17 +183,15 @@ class _Levels:
         target = family.session.target_cov or USUAL_TARGET
         if len(failed) >= _COMMON:
             return Anchor(WeightedSample.equal(failed), len(failed) / _PLAIN), 3 / target**2
-        self._keep(level, result := family.estimate(values, max(target, ANCHOR_COV)))
+        result = family.estimate(values, max(target, ANCHOR_COV))
+        if not result.probability or result.status == "budget-exhausted":
+            self._keep(level, result)
         if not result.probability and result.status != "budget-exhausted":
             return None, 0.0
-        self.statuses.pop()
-        for warning in result.warnings:
-            del self._notes[warning][-1]
-            self._notes = {text: where for text, where in self._notes.items() if where}
         return anchor_of(result), cost_of(result, target)
 
     def _anchors(self, done: set[int]) -> tuple[dict[int, Anchor], float]:
-        """At both ends, and between those that lie far apart. An end where nothing fails moves in."""
+        """At both ends, and between any that lie far apart. An end with no failure moves in."""
         found, cost = dict[int, Anchor | None](), 0.0
         pending = [0, len(self.x) - 1]
         while pending:
@@ -203,7 +199,7 @@ class _Levels:
             cost = max(cost, spent)
             done |= {level for level, anchor in found.items() if anchor is None}
             levels = sorted(found)
-            for low, high in zip(levels, levels[1:], strict=False) if not pending else ():
+            for low, high in pairwise(levels) if not pending else ():
                 sizes = sorted(x.probability if x else 0.0 for x in (found[low], found[high]))
                 if high - low > 1 and sizes[1] > _LARGEST_GAP * sizes[0]:
                     pending.append((low + high) // 2)
@@ -276,22 +272,17 @@ class _Levels:
             if covs.max() <= target:
                 break
             count = sums.more(float(covs.max()), target)
+        # A gross disagreement would mean that one of the two has lost a failure region.
         for level, anchor in anchors.items():
-            if abs(math.log(self.probabilities[level] / anchor.probability)) > 5 * math.hypot(
-                target,
-                max(
-                    target,
-                    ANCHOR_COV,
-                    (_PLAIN * anchor.probability) ** -0.5
-                    * (len(anchor.failures) <= _PLAIN and anchor.probability >= _COMMON / _PLAIN),
-                ),
-            ):
+            ratio = self.probabilities[level] / anchor.probability
+            error = max(target, ANCHOR_COV, len(anchor.failures) ** -0.5)
+            if abs(math.log(ratio)) > 5 * math.hypot(target, error):
                 raise Unsuited
         self.freedom = FREEDOM
         self._beyond(order, done)
 
     def _beyond(self, order: Indices, empty: set[int]) -> None:
-        """Past a value at which nothing fails, nothing does either. The curve bounds all of those."""
+        """Past a value with no failure there is none either. The curve bounds all of those."""
         rest = sorted(set(range(len(self.x))) - set(order.tolist()))
         bound = (self.probabilities + 2 * self.deviations)[order].min()
         self.probabilities[rest], self.deviations[rest], self.unseen[rest] = 0.0, 0.0, bound / 3.69
@@ -327,7 +318,7 @@ class _Levels:
         *,
         tolerant: bool,
     ) -> Values:
-        """Where each point begins to fail, to within the levels: by secants, and then by halving."""
+        """Where each point begins to fail, to within the levels: by secants, then by halving."""
         count, size = len(points), len(order)
         positions = np.full(count, thresholds[size // 2]) if guesses is None else guesses.copy()
         safe, failed, rows = np.full(count, -1), np.full(count, size), np.arange(count)

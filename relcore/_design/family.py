@@ -183,7 +183,8 @@ def checked_ranges(ranges: Any) -> tuple[list[str], Values, Values]:
             )
         low = finite(f"The lower end of {name!r}", given[0])
         ends.append((low, between(f"The upper end of {name!r}", given[1], low)))
-    return list(ranges), *np.array(ends).T
+    lows, highs = np.array(ends).T
+    return list(ranges), lows, highs
 
 
 def checked_targets(beta: Any, probability: Any, count: int) -> Values:
@@ -202,7 +203,7 @@ def checked_targets(beta: Any, probability: Any, count: int) -> Values:
 
 
 def beta_error(result: Result) -> float:
-    """The standard error of its β; infinite if it has no estimate, and zero for an approximation."""
+    """The standard error of its β; infinite with no estimate, and zero for an approximation."""
     if math.isnan(result.cov):
         return 0.0
     if not (0 < result.probability < 1 and math.isfinite(result.cov)):

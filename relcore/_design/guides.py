@@ -15,7 +15,7 @@ from relcore._results.findings import estimate_of
 from relcore._results.result import Result
 from relcore.sampling import Surface, SurfacePoints, closest_failures
 
-_SEARCH = {"tolerance": 3e-3, "iterations": 12}
+_ROUGH, _FINE, _ITERATIONS = 0.05, 3e-3, 12  # A search, before sampling and before FORM or SORM.
 _PLANE_STEP, _RAY_STEP, _SECANT_STEP = 1e-4, 0.005, 0.03  # Of a parameter's range.
 _RAY_TOLERANCE, _RAY_ITERATIONS, _RAY_REACH = 0.004, 16, 10.0
 _CLEAR = 8  # A change of β by so many standard errors gives a slope.
@@ -61,10 +61,16 @@ class Plane:
         if (key := values.tobytes()) not in self._found:
             run = self._family.run(values.tolist())
             surface, starts = Surface(run), [np.zeros((1, run.dimension))]
+            tolerance = _ROUGH if self._family.session.sampling else _FINE
             # A gradient may vanish at the origin by symmetry.
             starts = [x.points for x in [*self._found.values()][-1:]] + [starts[0], starts[0] + 0.3]
             for point in starts:
-                end = closest_failures(surface, SurfacePoints.at(surface, point), **_SEARCH)  # type: ignore[arg-type]
+                end = closest_failures(
+                    surface,
+                    SurfacePoints.at(surface, point),
+                    tolerance=tolerance,
+                    iterations=_ITERATIONS,
+                )
                 if (abs(end.gaps[0]) < 0.1 and end.misalignment[0] < 0.3) or self._is_remote(end):
                     break
             else:
@@ -117,8 +123,7 @@ class Rays:
             raise Unsuited
         self._directions, self._slopes = points / radii[:, None], -centre / radii
         self._radii = {values.tobytes(): self._crossings(values, radii)}
-        self._latest = self._radii[values.tobytes()]
-        self._first = self._tails(self._latest)
+        self._first = self._tails(self._radii[values.tobytes()])
         if not self._first.all():
             raise Unsuited
 

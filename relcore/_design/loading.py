@@ -19,7 +19,7 @@ from relcore._results.result import Result
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """Read a `Result`, `Curve`, `Quantile` or `Design` that `save` or `--json` wrote. Nothing runs."""
+    """Read a result, curve, quantile or design that `save` or `--json` wrote. Nothing is run."""
     try:
         # A shell's redirection may have written UTF-16, which `json` recognises in bytes.
         stored = json.loads(Path(path).read_bytes())
@@ -40,6 +40,7 @@ def _answer(stored: Mapping[str, Any]) -> Answer:
     kinds = {"curve": _curve, "quantile": _quantile, "design": _design}
     if stored["kind"] not in list(kinds) or stored.get("format_version") != FORMAT_VERSION:
         raise InputError("This release cannot read it. If a later one wrote it, upgrade relcore.")
+    stored = {"reused_evaluations": 0, **stored}
     try:
         answer = kinds[stored["kind"]](
             stored, {key: stored[key] for key in attrs.fields_dict(Answer)}
@@ -65,7 +66,7 @@ def _curve(stored: Mapping[str, Any], shared: dict[str, Any]) -> Answer:
 
 
 def _quantile(stored: Mapping[str, Any], shared: dict[str, Any]) -> Answer:
-    figures = {key: float(stored[key]) for key in ("value", "probability", "cov")}
+    figures: dict[str, Any] = {key: float(stored[key]) for key in ("value", "probability", "cov")}
     return Quantile(
         limits=np.array(stored["limits"], float).reshape(SCORES.shape), **figures, **shared
     )

@@ -180,10 +180,11 @@ class _Programme:
             found = [guide.gradient(placed(unit)) * box.widths for guide in guides.values()]
             return np.reshape(found, (-1, count))
 
-        own = [
-            {"type": "ineq", "fun": lambda u, f=f, s=self._scale(f, values): f(placed(u)) / s}
-            for f in self._constraints
-        ]
+        def limit(function: Callable[[Values], float]) -> dict[str, Any]:
+            size = self._scale(function, values)
+            return {"type": "ineq", "fun": lambda unit: function(placed(unit)) / size}
+
+        own = [*map(limit, self._constraints)]
         scale = self._scale(self.cost, values)
         settings = {"maxiter": 10, "ftol": 1e-4} if rough else {"maxiter": 40, "ftol": 1e-7}
         found = scipy.optimize.minimize(
@@ -228,7 +229,7 @@ class _Search:
         self.limits = [whole_range(*ends) for ends in zip(box.low, box.high, strict=True)]
 
     def run(self) -> str:
-        """Each round of runs places the next. One that agrees with its forecast ends the search."""
+        """Each round of runs places the next, until one agrees with its forecast."""
         self._steer()
         forecast: dict[int, float] | None = None
         trust, feasible, last_move = _FIRST_TRUST, True, np.zeros(len(self.values))
@@ -333,12 +334,7 @@ class _Search:
     def _guide(self) -> None:
         """A problem that has once been near its target keeps its last guide."""
         for number, result, margin, _ in self._known():
-            if (
-                margin < _IDLE
-                or number in self._guides
-                or len(self._idle) + 1 == len(self.results)
-                or not self._planes.get(number)
-            ):
+            if margin < _IDLE or number in self._guides or number not in self._idle:
                 family, plane = self._families[number], self._planes.get(number)
                 if guide := guide_from(family, self._box, self.values, result, plane, _RAYS):
                     self._guides[number] = guide

@@ -201,9 +201,10 @@ class _Search:
                     continue
             found = self._responses(failures.points, tolerant=False)
             weights, averager = result.probability * failures.weights, Averager(failures)
-            below = found[:, None] <= _inverse(found, weights, np.array([self._probability]))
+            value = _inverse(found, weights, np.array([self._probability]))
+            below = np.asarray(found[:, None] <= value, dtype=float)
             error = (
-                float(averager.error(1.0 * below)[0] / averager.mean(1.0 * below)[0])
+                float(averager.error(below)[0] / averager.mean(below)[0])
                 if averager.suffices
                 else 1.0
             )

@@ -1,9 +1,9 @@
 """One importance sample for many thresholds.
 
-Each point has a position t, and fails at the thresholds from t upwards: t is g itself for a quantile,
-and for a curve the parameter's value at which the point begins to fail. The method's failures shape
-the density, and a fit of t to a pilot sample chooses which draws are worth evaluating. Each draw has a
-known chance of that, so a poor fit costs evaluations and brings no bias.
+Each point has a position t, and fails at the thresholds from t upwards. For a quantile t is g, and
+for a curve it is the parameter's value at which the point begins to fail. The method's failures
+shape the density, and a fit of t to a pilot sample chooses which draws are worth evaluating. Each
+draw has a known chance of that, so a poor fit costs evaluations and brings no bias.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ from relcore._contract.weighted import WeightedSample
 from relcore._design.family import Unsuited
 from relcore.sampling import Gaussian, KernelMixture, Mixture, StandardNormal
 
-_FEW_DIMENSIONS, _MOST_DIRECTIONS = 8, 20
+# Up to the first the density moves in all inputs, and up to the second the fit sees them all.
+_FEW_DIMENSIONS, _FITTED_DIMENSIONS, _MOST_DIRECTIONS = 4, 30, 20
 _CENTRES, _CHECKS = 150, 200
 _SHARES = (0.85, 0.1, 0.05)  # Around the failures, far wider than the inputs, and the inputs' own.
 _POOL, _MOST_POOL = 40, 60_000  # Draws for each one that is evaluated.
@@ -30,7 +31,7 @@ _INDEPENDENT = 0.3  # Of the variance of independent draws, which stays however 
 
 @attrs.frozen(eq=False)
 class Anchor:
-    """Failures at one threshold. Other thresholds' lie at from `nearer` to `farther` times these."""
+    """Failures at one threshold. Other thresholds' are from `nearer` to `farther` times these."""
 
     failures: WeightedSample
     probability: float
@@ -59,6 +60,11 @@ class Sampler:
     ) -> None:
         self._rng, self._least, self._most = rng, least, most
         self._basis = _directions([anchor.failures for anchor in anchors])
+        dimension, count = self._basis.shape
+        # From the density's coordinates to the fit's, and from those to all the inputs.
+        sees_all = dimension <= _FITTED_DIMENSIONS
+        self._inner = self._basis if sees_all else np.eye(count)
+        self._outer = np.eye(dimension) if sees_all else self._basis
         centres, self._checks = [], []
         for anchor in anchors:
             # Half of the failures are kept back, to test the density.
@@ -72,7 +78,7 @@ class Sampler:
             )
             centres.append(scales[:, None] * own.points[rows] @ self._basis)
             self._checks.append(
-                (other.points[other.resample(_CHECKS, rng)] @ self._basis, anchor.probability)
+                (other.points[other.resample(_CHECKS, rng)] @ self._outer, anchor.probability)
             )
         joined, origin = np.vstack(centres), np.zeros(self._basis.shape[1])
         wide = Gaussian(origin, max(float(np.square(joined).mean()), 1.5))
@@ -80,26 +86,27 @@ class Sampler:
         self._density = Mixture([around, wide, Gaussian(origin)], _SHARES)
         self._fit: object = None
 
-    def _weights(self, reduced: Points) -> Values:
+    def _weights(self, seen: Points) -> Values:
+        reduced = seen @ self._inner
         logs = StandardNormal(reduced.shape[1]).logpdf(reduced) - self._density.logpdf(reduced)
         return np.exp(logs)
 
-    def _lifted(self, reduced: Points) -> Points:
+    def _lifted(self, reduced: Points, basis: Array) -> Points:
         """The other directions are drawn as the inputs would, and need no weight."""
-        noise = self._rng.standard_normal((len(reduced), len(self._basis)))
-        points: Points = noise + (reduced - noise @ self._basis) @ self._basis.T
+        noise = self._rng.standard_normal((len(reduced), len(basis)))
+        points: Points = noise + (reduced - noise @ basis) @ basis.T
         return points
 
     def pilot(self, count: int) -> Points:
-        return self._lifted(self._density.sample(count, self._rng))
+        return self._lifted(self._density.sample(count, self._rng), self._basis)
 
     def learn(self, points: Points, positions: Values) -> None:
-        """Only the order of the positions matters, so they are fitted by their ranks' scores."""
+        """Only the order of the positions matters, so far ones are drawn in before the fit."""
         from scipy.interpolate import RBFInterpolator
 
         known = ~np.isnan(positions)
         reduced, positions = (
-            (points[known] @ self._basis)[:_MOST_FITTED],
+            (points[known] @ self._outer)[:_MOST_FITTED],
             positions[known][:_MOST_FITTED],
         )
         finite = positions[np.isfinite(positions)]
@@ -125,7 +132,7 @@ class Sampler:
 
     def _pool(self, size: int) -> tuple[Points, Values, Values, Values]:
         """In the order of their guesses, with their weights and their relative chances."""
-        reduced = self._density.sample(size, self._rng)
+        reduced = self._lifted(self._density.sample(size, self._rng), self._inner)
         order = np.argsort(guesses := self._guesses(reduced), kind="stable")
         reduced, guesses, weights = reduced[order], guesses[order], self._weights(reduced[order])
         promise = self._promise(weights, np.cumsum(weights) / size)
@@ -165,7 +172,7 @@ class Sampler:
         reduced, guesses, weights, chances = self._pool(size := min(_POOL * count, _MOST_POOL))
         rows = np.sort(WeightedSample(reduced, np.log(chances)).resample(count, self._rng))
         return Block(
-            self._lifted(reduced[rows]),
+            self._lifted(reduced[rows], self._outer),
             guesses[rows],
             (weights / chances)[rows],
             weights[rows] / size,
@@ -173,7 +180,7 @@ class Sampler:
 
 
 def _directions(samples: Sequence[WeightedSample]) -> Array:
-    """Orthonormal columns: those in which the failures differ from the inputs by more than chance."""
+    """Orthonormal columns, along which the failures differ from the inputs beyond chance."""
     dimension = samples[0].points.shape[1]
     if dimension <= _FEW_DIMENSIONS:
         return np.eye(dimension)
@@ -185,7 +192,7 @@ def _directions(samples: Sequence[WeightedSample]) -> Array:
         edge = 1.15 * (1 + math.sqrt(dimension / sample.effective_size))
         found += [(sample.weights @ sample.points)[None], (axes * sizes[:, None])[sizes > edge]]
     _, sizes, axes = np.linalg.svd(np.vstack(found), full_matrices=False)
-    if (count := max(np.count_nonzero(sizes > 0.6), 1)) > _MOST_DIRECTIONS:
+    if (count := max(int(np.count_nonzero(sizes > 0.6)), 1)) > _MOST_DIRECTIONS:
         raise Unsuited
     axes = (
         axes[:count] * np.sign(axes[:count] @ np.sin(np.arange(dimension) + 1.0) + 1e-300)[:, None]

@@ -216,7 +216,7 @@ class _Search:
         """Choose the next value, or give the status with which the search ends."""
         proposal = None
         with contextlib.suppress(Unsuited):
-            proposal = guide and self._root(guide, run.value)
+            proposal = self._root(guide, run.value) if guide else None
         clear = sorted((x for x in self.runs if x.is_clear), key=lambda x: x.value)
         brackets = [(a.value, b.value) for a, b in pairwise(clear) if a.miss * b.miss < 0]
         if brackets:
@@ -242,8 +242,8 @@ class _Search:
             return best.result.status
         self.warnings.insert(
             0,
-            f"No {self._name} from {self._low:g} to {self._high:g} gives β = {self._target:.4g}: it "
-            f"is {'higher' if best.miss > 0 else 'lower'} wherever it was tried. The nearest is "
+            f"No {self._name} from {self._low:g} to {self._high:g} gives β = {self._target:.4g}: "
+            f"it is {'higher' if best.miss > 0 else 'lower'} wherever it was tried. The nearest is "
             f"{best.result.beta:.3f}, at {best.value:.6g}. Widen the range, or change the design.",
         )
         return "unreachable"
@@ -276,8 +276,8 @@ class _Search:
         low, high = np.sort(np.interp([-1.96, 1.96], SCORES, self.limits))
         if high - low > 0.1 * span or high - low > max(0.25 * abs(run.value), _WIDE * span):
             self.warnings.append(
-                f"β hardly depends on {self._name}: any value from {low:.4g} to {high:.4g} may meet "
-                "the target. A smaller target_cov narrows that."
+                f"β hardly depends on {self._name}: any value from {low:.4g} to {high:.4g} may "
+                "meet the target. A smaller target_cov narrows that."
             )
 
     def _side(self, guide: Guide, run: _Run, values: Values) -> tuple[Values, Values]:

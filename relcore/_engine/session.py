@@ -63,7 +63,7 @@ class Session:
         offset: float = 0.0,
         sign: float = 1.0,
     ) -> Gate:
-        journal = self._book and Journal(self._book, parts, origin or Origin())
+        journal = Journal(self._book, parts, origin or Origin()) if self._book else None
         if journal:
             journal.book.begin(journal, self.seed, self._question)
         evaluator = Evaluator(parts, self.tallies, self._workers, journal)

@@ -70,10 +70,10 @@ class Update:
         except BudgetExhausted:
             return Ending(None, "budget", approaching=True), evidence
         ending = above if below.cause == "done" or above.cause != "done" else below
-        if ending.cause == "done" and target and above.estimate and above.estimate.probability:
-            if math.hypot(above.estimate.cov, evidence.cov) > 1.2 * target:
-                ending = Ending(None, "stall", "the likelihood's largest values keep the CoV high")
-        return attrs.evolve(ending, estimate=_ratio(above.estimate, evidence)), evidence
+        ratio = _ratio(above.estimate, evidence)
+        if ending.cause == "done" and target and ratio and ratio.cov > 1.2 * target:
+            ending = Ending(None, "stall", "the likelihood's largest values keep the CoV high")
+        return attrs.evolve(ending, estimate=ratio), evidence
 
     def _likelihoods(self, points: Points) -> Values:
         return np.nan_to_num(self._gate.likelihoods(points, tolerant=True, counted=True))
@@ -134,7 +134,7 @@ class Update:
         """By the method. If the likelihood proves to lie well above the ceiling, it runs again."""
         for attempt in range(_ATTEMPTS):
             door = Observed(self._gate, ceiling, is_binary, scale)
-            run = Run(door.dimension, self._run.rng, door, target, door, self._warnings)  # type: ignore[arg-type]
+            run = Run(door.dimension, self._run.rng, door, target, door, self._warnings)
             ending = drive(self._scheme, run, self._history, self._gate.ledger)
             estimate, error = _weighted(ending.estimate, door, self._run.dimension)
             exceeds = door.largest > _LARGEST_FACTOR * ceiling

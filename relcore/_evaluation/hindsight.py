@@ -21,7 +21,7 @@ _FARTHEST = 12.0
 
 
 def earlier_evaluations(journal: Journal) -> tuple[Points, Outcome]:
-    """In standard space, each once. Under another setting, g is worked out from stored responses."""
+    """In standard space, each once. For another setting, stored responses must give g."""
     book, inputs, model = journal.book, journal.parts.inputs, journal.parts.model
     contents, horizon = book.contents, book.horizon or 0
     known = {question: given for frame, question, given in contents.responses if frame < horizon}
@@ -57,7 +57,7 @@ def _in_standard_space(physical: Points, inputs: Inputs) -> Points:
         points = inputs.to_standard(physical) if len(physical) else np.empty((0, inputs.dimension))
         errors = np.abs(inputs.to_physical(points) - physical)
         possible = (errors <= 1e-3 * inputs.scales[1] + 1e-6 * np.abs(physical)).all(axis=1)
-        return np.where(possible[:, None], points, np.nan)
+        return np.where(np.reshape(possible, (-1, 1)), points, np.nan)
     if len(physical) == 1:
         return np.full((1, inputs.dimension), np.nan)
     return np.vstack([_in_standard_space(half, inputs) for half in np.array_split(physical, 2)])

@@ -1,7 +1,7 @@
 """An observation as an event, so that any method can find its probability (Straub 2011).
 
-With one more normal v, the event Φ(v) ≤ L/c has the probability E[min(L/c, 1)]. What that leaves out
-above c is put back as a weight on the event's sample, so c need not bound the likelihood L.
+With one more normal v, the event Φ(v) ≤ L/c has the probability E[min(L/c, 1)]. What that leaves
+out above c is put back as a weight on the event's sample, so c need not bound the likelihood L.
 """
 
 from __future__ import annotations

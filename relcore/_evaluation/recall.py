@@ -39,11 +39,10 @@ class Recall:
         return positions
 
     def _tolerances(self, points: Points) -> Points:
-        """A value far below its input's spread may be a bound's neighbour, whose digits all count."""
+        """A value far below its input's spread may lie next to a bound, so its digits count."""
         usual = self._spreads + np.abs(points - self._medians)
-        return _TOLERANCE * np.minimum(usual, 1e4 * np.abs(points) + 1e-300) + _ROUNDING * np.abs(
-            points
-        )
+        sizes = np.abs(points)
+        return np.asarray(_TOLERANCE * np.minimum(usual, 1e4 * sizes + 1e-300) + _ROUNDING * sizes)
 
     def take(self, wanted: Points) -> Indices:
         """For each point, the entry that answers it, or −1."""

@@ -109,7 +109,7 @@ def load_journal(path: str | os.PathLike[str], problem: Problem | None = None) -
     frames = np.concatenate([np.empty(0), *(contents.rows[key].frames for key in keys)])
     places = np.argsort(np.argsort(frames, kind="stable"))
     columns = {name: np.full(len(frames), np.nan) for name in names}
-    values, faults, start = np.full(len(frames), np.nan), {}, 0
+    values, faults, start = np.full(len(frames), np.nan), dict[int, str](), 0
     for key in keys:
         setting, outcome = contents.settings[key[0]], contents.rows[key].outcome()
         rows, start = places[start : start + len(outcome.values)], start + len(outcome.values)

@@ -66,8 +66,15 @@ class Curve(Answer):
 
     def _wording(self) -> Wording:
         rows = [
-            [f"{x:.6g}", f"{p:.3e}", *(("-", "-") if (a, b) == (0, 1) else (f"{a:.3e}", f"{b:.3e}")), f"{beta:.3f}"]
-            for x, p, a, b, beta in zip(self.x, self.probability, *self.interval(), self.beta, strict=True)
+            [
+                f"{x:.6g}",
+                f"{p:.3e}",
+                *(("-", "-") if (a, b) == (0, 1) else (f"{a:.3e}", f"{b:.3e}")),
+                f"{beta:.3f}",
+            ]
+            for x, p, a, b, beta in zip(
+                self.x, self.probability, *self.interval(), self.beta, strict=True
+            )
         ]
         table = Table([self._label, "probability", "95% from", "to", "beta"], rows, 0)
         return Wording("Curve", f"The failure probability against {self._label}.", table)

@@ -66,7 +66,7 @@ class Explainer:
 
     @cached_property
     def alpha(self) -> dict[str, float] | None:
-        """A vector has the length of its coordinates' part, with the sign of a shift of them all."""
+        """A vector has the length of its part, with the sign of a shift of all its elements."""
         if (normal := self._estimate.normal) is None or self._estimate.planes is not None:
             return None
         inputs = self._inputs

@@ -16,11 +16,11 @@ from relcore._files.document import Document
 from relcore._files.formulas import read_formulas
 from relcore._files.laws import read_law
 from relcore._files.outside_models import SOURCES, outside_model, with_responses
-from relcore._models.traits import traits_of
-from relcore._models.formula_parser import parse_formula
 from relcore._inputs.assembly import check_dimension
 from relcore._inputs.copulas import Copula, copula
 from relcore._inputs.vectors import layout_of
+from relcore._models.formula_parser import parse_formula
+from relcore._models.traits import traits_of
 from relcore._problems.problem import Problem
 
 FORMAT_VERSION = 1
@@ -60,7 +60,14 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
         with document.at(key):
             Problem(abs, 1, **{key: value})
     try:
-        return Problem(limit_state, inputs, correlation=correlation, copulas=copulas, likelihood=likelihood, **settings)
+        return Problem(
+            limit_state,
+            inputs,
+            correlation=correlation,
+            copulas=copulas,
+            likelihood=likelihood,
+            **settings,
+        )
     except InputError as error:
         for name in inputs:
             if str(error).startswith((f"Input {name!r}:", f"Input {name!r}, at")):
@@ -101,14 +108,20 @@ def _likelihood(
         return None
     with document.at("likelihood"):
         if not isinstance(text, str):
-            raise InputError('Give a formula in quotes, as "R > 180", or a function, as "model.py:L".')
+            raise InputError(
+                'Give a formula in quotes, as "R > 180", or a function, as "model.py:L".'
+            )
         if ".py:" in text:
             return _python_function(document, text)
         traits = traits_of(limit_state)
         responses = traits.responses if traits.outside else ()
-        formula = parse_formula(text, [*document.data["inputs"], *responses], vectors, is_event=True)
+        formula = parse_formula(
+            text, [*document.data["inputs"], *responses], vectors, is_event=True
+        )
         if getattr(formula, "length", None):
-            raise InputError("The likelihood must be one value. Reduce its vector, as with min(...).")
+            raise InputError(
+                "The likelihood must be one value. Reduce its vector, as with min(...)."
+            )
     return with_responses(limit_state, formula) if formula.names & {*responses} else formula
 
 

@@ -39,7 +39,11 @@ _TYPESET = str.maketrans("−–×·⋅÷", "--***/")
 
 
 def parse_formula(
-    text: str, names: Collection[str], vectors: Mapping[str, Array] | None = None, *, is_event: bool = False
+    text: str,
+    names: Collection[str],
+    vectors: Mapping[str, Array] | None = None,
+    *,
+    is_event: bool = False,
 ) -> Formula:
     """Compile `text`, which may use the inputs `names`; with `is_event`, it may be a comparison.
 

@@ -46,7 +46,7 @@ class Count(np.ndarray[Any, np.dtype[np.float64]]):
 
 
 class UserFunction:
-    """A limit state, a gradient or a likelihood, called in the way that the problem's inputs imply."""
+    """A limit state, a gradient or a likelihood, called as the problem's inputs imply."""
 
     def __init__(
         self,

@@ -61,7 +61,7 @@ class Parts:
             inputs=inputs,
             model=model,
             gradient=gradient,
-            stand_in=stand_in and (stand_in, slope),
+            stand_in=(stand_in, slope) if stand_in else None,
             likelihood=likelihood,
             given=(limit_state, given, correlation, *rest),
         )

@@ -27,6 +27,11 @@ def evaluations_text(count: int, reused: int) -> str:
     return f"{count:,}" + f", of which {reused:,} from the journal" * bool(reused)
 
 
+def save_json(path: str | os.PathLike[str], stored: dict[str, Any], reused: int) -> None:
+    stored |= {"reused_evaluations": reused} if reused else {}
+    write_text(path, json.dumps(stored, allow_nan=False))
+
+
 @attrs.frozen(eq=False)
 class Wording:
     kind: str
@@ -65,15 +70,16 @@ class Answer:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """All of it as strict JSON. A number that is not finite is the text "inf", "-inf" or "nan"."""
+        """As strict JSON. A number that is not finite is the text "inf", "-inf" or "nan"."""
         head = {"kind": self._wording().kind.lower(), "format_version": FORMAT_VERSION}
         shared = {name: getattr(self, name) for name in attrs.fields_dict(Answer)}
+        del shared["reused_evaluations"]
         stored: dict[str, Any] = strict(head | shared | self._stored())
         return stored | {"relcore_version": __version__}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict` as JSON, which `relcore.load_result` reads."""
-        write_text(path, json.dumps(self.to_dict(), allow_nan=False))
+        """Write it as JSON, which `relcore.load_result` reads."""
+        save_json(path, self.to_dict(), self.reused_evaluations)
 
     def to_html(self) -> str:
         """One self-contained page with the answer, the warnings and the plot."""

@@ -35,7 +35,6 @@ _PLAIN_FIELDS = (
     "seed",
     "target_cov",
     "max_evaluations",
-    "reused_evaluations",
     "evidence",
     "evidence_cov",
 )
@@ -152,6 +151,7 @@ def _restore(stored: Mapping[str, Any]) -> dict[str, Any]:
             np.array(sample["points"], float).reshape(-1, len(stored["input_names"])),
             np.array(sample["log_weights"], float),
         ),
+        reused_evaluations=stored["reused_evaluations"],
         **{name: stored[name] for name in _PLAIN_FIELDS},
     )
 

@@ -124,11 +124,11 @@ class Findings:
         return self._estimate.curvatures
 
     def partial_factors(self, characteristic: Mapping[str, float]) -> dict[str, float]:
-        """For a resistance, its characteristic value over its design value; for a load, the inverse."""
+        """A resistance's characteristic value over its design value; for a load, the inverse."""
         return factors.partial(self.design_point, self.alpha, characteristic)
 
     def combination_factors(self, leading: Mapping[str, Findings]) -> dict[str, float]:
-        """For each load, its design value here as a companion, over that in the case that it leads."""
+        """Each load's design value here, as a companion, over that in the case that it leads."""
         cases = {name: getattr(case, "design_point", None) for name, case in leading.items()}
         return factors.combination(self.design_point, cases)
 

@@ -99,8 +99,8 @@ def _problem(problem: dict[str, Any] | None) -> list[Part]:
         parts.append(_first(["input", "with", "correlation"], pairs, count))
     if "likelihood" in problem:
         parts.append(
-            f"The probability is given an observation, whose likelihood is {problem['likelihood']}. "
-            "Importance and sensitivity are not worked out for it."
+            "The probability is given an observation, whose likelihood is "
+            f"{problem['likelihood']}. Importance and sensitivity are not worked out for it."
         )
     parts += [f"The inputs have a {copula}." for copula in problem.get("copulas", ())]
     if problem["on_invalid"] != "raise":

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from relcore._base.output import write_text
 from relcore._base.surroundings import members_with_own_errors
 from relcore._base.text import legible
+from relcore._reporting.answer import save_json
 from relcore._results import file, summary
 from relcore._results.findings import Findings
 
@@ -60,7 +59,8 @@ class Result(Findings):
         """The whole result as strict JSON, in which infinities and NaN are spelt as below.
 
         An infinite `beta` or `cov` is null. In the history and the failure sample, a number that
-        is not finite is the text "inf", "-inf" or "nan".
+        is not finite is the text "inf", "-inf" or "nan". `reused_evaluations` is left out, so that
+        a resumed run gives the same as one that was not interrupted.
         """
         return file.to_dict(self)
 
@@ -70,8 +70,8 @@ class Result(Findings):
         return Result(**file.from_dict(stored))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict` as JSON, which `relcore.load_result` reads."""
-        write_text(path, json.dumps(self.to_dict(), allow_nan=False))
+        """Write it as JSON, which `relcore.load_result` reads."""
+        save_json(path, self.to_dict(), self.reused_evaluations)
 
     def __str__(self) -> str:
         # A file that was opened on Windows cannot take Greek letters.

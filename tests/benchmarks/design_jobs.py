@@ -25,7 +25,8 @@ def two_loads(leading):
     first, second = ((1, 0.77), (0.89, 1))[leading - 1]
     loads = {"Q1": rc.gumbel(mean=first, std=0.2), "Q2": rc.gumbel(mean=second, std=0.4)}
     return rc.Problem(
-        lambda z, R, G, Q1, Q2: z * R - 0.4 * G - 0.6 * Q1 - 0.3 * Q2, {"z": 3, "R": R, "G": G, **loads}
+        lambda z, R, G, Q1, Q2: z * R - 0.4 * G - 0.6 * Q1 - 0.3 * Q2,
+        {"z": 3, "R": R, "G": G, **loads},
     )
 
 
@@ -54,7 +55,9 @@ def levee_exact(levels):
 
 def three_constraints():
     def at(g):
-        return lambda d1, d2: rc.Problem(g, {"X1": rc.normal(mean=d1, std=0.3), "X2": rc.normal(mean=d2, std=0.3)})
+        return lambda d1, d2: rc.Problem(
+            g, {"X1": rc.normal(mean=d1, std=0.3), "X2": rc.normal(mean=d2, std=0.3)}
+        )
 
     return [
         at(lambda X1, X2: X1**2 * X2 / 20 - 1),
@@ -66,7 +69,9 @@ def three_constraints():
 def column():
     inputs = {"k": rc.lognormal(mean=0.6, std=0.06), "E": rc.lognormal(mean=1e4, std=500)}
     inputs |= {"L": rc.lognormal(mean=3000, std=30), "b": 250, "h": 250}
-    return rc.Problem(lambda k, E, L, b, h: k * np.pi**2 * E * b * h**3 / (12 * L**2) - 1.4622e6, inputs)
+    return rc.Problem(
+        lambda k, E, L, b, h: k * np.pi**2 * E * b * h**3 / (12 * L**2) - 1.4622e6, inputs
+    )
 
 
 def proof_load(likelihood=lambda R: R > 180):
@@ -121,21 +126,35 @@ JOBS = {
     "solve, Q2 leads": job(solved, job(two_loads, 2), "z", (1, 6), 4.3, 3.14850),
     "solve, flat": job(solved, flat, "theta", (0.05, 2), 2, 0.785689),
     "quantile, 2 inputs": job(
-        quantile_of, rc.Problem(lambda x: x[:, 0] / x[:, 1], [R, R]), np.exp(-4.264891 * (2 * np.log1p(0.0225)) ** 0.5)
+        quantile_of,
+        rc.Problem(lambda x: x[:, 0] / x[:, 1], [R, R]),
+        np.exp(-4.264891 * (2 * np.log1p(0.0225)) ** 0.5),
     ),
     "quantile, 10 inputs": job(
-        quantile_of, rc.Problem(lambda x: -x.sum(axis=1), [rc.gamma(mean=2, std=1)] * 10), -stats.gamma.isf(1e-5, 40, scale=0.5)
+        quantile_of,
+        rc.Problem(lambda x: -x.sum(axis=1), [rc.gamma(mean=2, std=1)] * 10),
+        -stats.gamma.isf(1e-5, 40, scale=0.5),
     ),
     "quantile, two sides": job(
         quantile_of, rc.Problem(lambda x: -np.abs(x.sum(axis=1)), 4), 2 * special.ndtri(0.5e-5)
     ),
     "curve": levee_curve,
     "three constraints": job(
-        cheapest, lambda d1, d2: d1 + d2, three_constraints(), {"d1": (0, 10), "d2": (0, 10)}, (3.45393, 3.27499), beta=3
+        cheapest,
+        lambda d1, d2: d1 + d2,
+        three_constraints(),
+        {"d1": (0, 10), "d2": (0, 10)},
+        (3.45393, 3.27499),
+        beta=3,
     ),
     "column": job(
-        cheapest, lambda b, h: b * h, [column()], {"b": (150, 350), "h": (150, 350)}, (238.452, 238.452),
-        probability=0.05, constraints=[lambda b, h: b - h],
+        cheapest,
+        lambda b, h: b * h,
+        [column()],
+        {"b": (150, 350), "h": (150, 350)},
+        (238.452, 238.452),
+        probability=0.05,
+        constraints=[lambda b, h: b - h],
     ),
     "proof load": job(updated, proof_load(), 5.18074e-5, 0.736223),
     "nothing found": job(updated, inspection(lambda a: np.exp(-a / 1.5)), 4.61118e-3, 0.376217),
@@ -147,7 +166,12 @@ def one_code(method, **options):
     """The factors γM and γQ that bring four designs nearest to β = 4.2, from a curve for each."""
     from scipy import interpolate, optimize
 
-    load, sizes, shares, betas = rc.gumbel(mean=1, std=0.4), np.geomspace(2, 8, 16), (0.2, 0.4, 0.6, 0.8), []
+    load, sizes, shares, betas = (
+        rc.gumbel(mean=1, std=0.4),
+        np.geomspace(2, 8, 16),
+        (0.2, 0.4, 0.6, 0.8),
+        [],
+    )
     for a in shares:
         inputs = {"z": 1.0, "a": a, "R": R, "G": G, "Q": load}
         problem = rc.Problem(lambda z, a, R, G, Q: z * R - (1 - a) * G - a * Q, inputs)
@@ -155,7 +179,9 @@ def one_code(method, **options):
         betas.append(interpolate.CubicSpline(np.log(found.x), found.beta))
 
     def misses(factors):
-        rule = [factors[0] * (1 - a + a * factors[1] * load.ppf(0.98)) / R.ppf(0.05) for a in shares]
+        rule = [
+            factors[0] * (1 - a + a * factors[1] * load.ppf(0.98)) / R.ppf(0.05) for a in shares
+        ]
         return [beta(np.log(z)) - 4.2 for beta, z in zip(betas, rule, strict=True)]
 
     return optimize.least_squares(misses, [1.2, 1.5]).x

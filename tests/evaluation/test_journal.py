@@ -166,12 +166,12 @@ def test_another_problem_is_refused_and_the_journal_left_alone(journal, examples
 
     text = (examples / "correlated.toml").read_text()
     files = []
-    for number, edit in enumerate([("", ""), ("R - S", "R - max(S, 9)"), ("= 0.3", "= 0.31")]):
+    for number, edit in enumerate([("", ""), ("R - S", "R - max(S, 9)")]):
         (tmp_path / f"{number}.toml").write_text(text.replace(*edit))
         files.append(rc.load_problem(tmp_path / f"{number}.toml"))
     other_code = rc.Problem(lambda x: 3 + x, {"x": rc.normal(mean=0, std=1)})
     for own, *others in (
-        [margin(), margin(4), margin(std=1.01), margin(name="y"), margin(c=1), other_code],
+        [margin(), margin(4), margin(name="y"), other_code],
         files,
     ):
         journal.unlink(missing_ok=True)
@@ -274,14 +274,29 @@ def test_chunks_are_single_points_for_a_slow_model_unless_batches_pay(
     assert sizes[0] <= pace.size <= sizes[1]
 
 
-def test_format_version_1_still_opens(request, journal, examples):
+@pytest.mark.parametrize(
+    ("version", "file", "method"),
+    [(1, "correlated", rc.method("monte-carlo", samples=100)), (3, "correlated", "form")],
+)
+def test_every_format_version_resumes(request, journal, examples, version, file, method):
+    shutil.copy(request.config.rootpath / "tests" / "stored" / f"run-{version}.journal", journal)
+    own, values = rc.load_problem(examples / f"{file}.toml"), rc.load_journal(journal).values
+    points = rc.load_journal(journal, own).points
+    assert points[:, 0] - points[:, 1] == pytest.approx(values)
+    for _ in range(2):
+        result = rc.estimate(own, method, journal=journal)
+        assert (result.seed, result.reused_evaluations) == (7, result.evaluations)
+    assert rc.load_journal(journal).points.tolist() == points.tolist()
+
+
+def test_an_old_journal_needs_its_own_problem_once(request, journal, examples, tmp_path):
     shutil.copy(request.config.rootpath / "tests" / "stored" / "run-1.journal", journal)
-    before = journal.read_bytes()
-    method = rc.method("monte-carlo", samples=100)
-    assert (
-        rc.estimate(rc.load_problem(examples / "correlated.toml"), method, journal=journal).seed
-        == 7
-    )
+    before, other = journal.read_bytes(), tmp_path / "other.toml"
+    other.write_text((examples / "correlated.toml").read_text().replace("= 0.3", "= 0.4"))
+    with pytest.raises(rc.InputError, match="standard space"):
+        rc.load_journal(journal).to_csv()
+    with pytest.raises(rc.InputError, match="once with its own problem"):
+        rc.estimate(rc.load_problem(other), "form", journal=journal)
     assert journal.read_bytes() == before
 
 

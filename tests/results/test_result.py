@@ -33,7 +33,7 @@ def test_every_format_version_opens_whole(request, version):
     assert again["interval"] == pytest.approx(stored.pop("interval"))
     assert again["beta"] == pytest.approx(stored.pop("beta"))
     assert result.versions["relcore"] == stored.pop("relcore_version", "0.1.0")
-    assert {key: again[key] for key in stored} == stored | {"format_version": 2}
+    assert {key: again[key] for key in stored} == stored | {"format_version": 3}
     assert str(result.seed) in result.to_html()
 
 

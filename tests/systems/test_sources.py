@@ -102,8 +102,10 @@ def test_a_journal_resumes_with_its_components(tmp_path):
 
 def test_a_stored_journal_opens(tmp_path, examples):
     journal = Path(shutil.copy(STORED / "run-2.journal", tmp_path))
-    assert rc.estimate(rc.load_problem(examples / "frame.toml"), SMALL, journal=journal).seed == 7
-    assert journal.read_bytes() == (STORED / "run-2.journal").read_bytes()
+    for _ in range(2):
+        result = rc.estimate(rc.load_problem(examples / "frame.toml"), SMALL, journal=journal)
+        assert (result.seed, result.reused_evaluations) == (7, result.evaluations)
+    assert "combined" in rc.load_journal(journal).to_dataframe()
 
 
 def test_a_stored_result_opens_whole():
