@@ -257,8 +257,8 @@ class _Search:
         self.values = tried
         self._estimate(self._idle)
         self.warnings.append(
-            f"The design did not settle in {_MOST_ROUNDS} rounds of runs. Check its results against "
-            "the targets, and try narrower ranges or another start."
+            f"The design did not settle in {_MOST_ROUNDS} rounds of runs. Check its results "
+            "against the targets, and try narrower ranges or another start."
         )
         return "stalled"
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from relcore._base.arrays import Points, Values
+from relcore._base.errors import InputError
 from relcore._contract.reports import Estimate
 from relcore._contract.run import BudgetExhausted, Run
 from relcore._contract.weighted import WeightedSample
@@ -27,11 +28,23 @@ _CLIMBS, _PARENTS, _CHILDREN = 12, 4, 12
 _EVIDENCE_SHARE = 0.5  # Of the target CoV. The evidence is the cheaper part as a rule.
 _REPLICATES, _FIRST_POINTS, _MOST_NUMBERS = 16, 32, 2**22
 _LEAST_VARIANCE = 0.1  # Of independent draws': sixteen replicates know their scatter only roughly.
-_ATTEMPTS, _LARGEST_FACTOR = 4, 1.5
+_ATTEMPTS, _LARGEST_FACTOR, _LOOSE = 5, 1.5, 0.05
+_WIDTH, _PROBES = 0.12, 16  # In standard space: the least deviation that a sampler follows well.
+_DEEPEST = 300.0  # The fall of ln L at which a likelihood of zero counts.
 _NEVER = (
     "The likelihood was zero wherever the run looked, so there is no evidence to divide by. Check "
     "it. For an equality, such as a measurement, give the density of its error."
 )
+
+
+@attrs.frozen
+class _Peak:
+    """The likelihood near the posterior's mode."""
+
+    height: float
+    is_binary: bool
+    power: float = 1.0
+    """That which makes it wide enough."""
 
 
 @attrs.frozen(eq=False)
@@ -55,18 +68,16 @@ class Update:
             is_common = (
                 found.any() and WeightedSample(points, _logs(found)).effective_size >= _COMMON
             )
-            ceiling, is_binary = self._ceiling(points, found, climbs=not is_common)
-            share = target and _EVIDENCE_SHARE * target
-            below = (
-                self._plainly(share) if is_common else self._mean(ceiling, is_binary, None, share)
-            )
+            peak = self._peak(points, found, climbs=not is_common)
+            share = target and target * (_EVIDENCE_SHARE if peak.power == 1 else 0.6)
+            below = self._plainly(share) if is_common else self._mean(peak, None, share)
             if not (below.estimate and below.estimate.probability):
                 self._run.warn(_NEVER)
                 cause = "budget" if below.cause == "budget" else "stall"
                 return Ending(None, cause, "it found no evidence"), None  # type: ignore[arg-type]
             evidence = below.estimate
             rest = target and math.sqrt(max(target**2 - evidence.cov**2, target**2 / 4))
-            above = self._mean(ceiling, is_binary, self._scale(), rest)
+            above = self._mean(peak, self._scale(), rest)
         except BudgetExhausted:
             return Ending(None, "budget", approaching=True), evidence
         ending = above if below.cause == "done" or above.cause != "done" else below
@@ -78,8 +89,7 @@ class Update:
     def _likelihoods(self, points: Points) -> Values:
         return np.nan_to_num(self._gate.likelihoods(points, tolerant=True, counted=True))
 
-    def _ceiling(self, points: Points, found: Values, *, climbs: bool) -> tuple[float, bool]:
-        """The likelihood near the posterior's mode; and whether it has only that value and zero."""
+    def _peak(self, points: Points, found: Values, *, climbs: bool) -> _Peak:
         rng, stride = self._run.rng, 0.5
         for scale in _WIDE_SCALES:
             if not found.any():
@@ -97,7 +107,17 @@ class Update:
             is_binary = is_binary and len(np.unique(found[found > 0])) < 2
             if found.max() < _LARGEST_FACTOR * last and (stride := stride / 4) < 0.01:
                 break
-        return float(found.max()) or 1.0, is_binary
+        if is_binary or not climbs:
+            return _Peak(float(found.max()) or 1.0, is_binary)
+        # Over a step of its own deviation, a measurement's ln L falls by a half on average.
+        steps = _WIDTH * rng.standard_normal((_PROBES, self._run.dimension))
+        around = self._likelihoods(points[found.argmax()] + np.vstack([steps, -steps]))
+        fall = float((math.log(found.max()) - _logs(around)).clip(max=_DEEPEST).mean())
+        is_smooth = (
+            np.count_nonzero(around < found.max() / 3) > 2 * np.count_nonzero(around == 0)
+            or around[around > 0].min(initial=np.inf) < 1e-9 * found.max()
+        )
+        return _Peak(float(found.max()), False, 0.5 / fall if fall > 1 and is_smooth else 1.0)
 
     def _scale(self) -> float:
         """g's usual size."""
@@ -128,21 +148,26 @@ class Update:
             if estimate.cov <= (target or _EVIDENCE_SHARE / 10) or not estimate.probability:
                 return Ending(estimate, "done")
 
-    def _mean(
-        self, ceiling: float, is_binary: bool, scale: float | None, target: float | None
-    ) -> Ending:
-        """By the method. If the likelihood proves to lie well above the ceiling, it runs again."""
-        for attempt in range(_ATTEMPTS):
-            door = Observed(self._gate, ceiling, is_binary, scale)
-            run = Run(door.dimension, self._run.rng, door, target, door, self._warnings)
+    def _mean(self, peak: _Peak, scale: float | None, target: float | None) -> Ending:
+        """By the method. It runs again if the weights add too much to its error."""
+        aim = target if peak.power == 1 or target is None else max(target, _LOOSE)
+        for _ in range(_ATTEMPTS):
+            door = Observed(self._gate, peak.height, peak.is_binary, peak.power, scale)
+            run = Run(door.dimension, self._run.rng, door, aim, door, self._warnings)
             ending = drive(self._scheme, run, self._history, self._gate.ledger)
             estimate, error = _weighted(ending.estimate, door, self._run.dimension)
-            exceeds = door.largest > _LARGEST_FACTOR * ceiling
-            is_blind = ending.estimate is not None and not ending.estimate.failures
-            redo = error > (target or 0.1) / 2 or (is_blind and exceeds)
-            if not redo or ending.cause != "done" or attempt == _ATTEMPTS - 1:
+            if ending.cause != "done" or not (
+                ending.estimate and estimate and estimate.probability
+            ):
                 break
-            ceiling, is_binary = max(door.largest, ceiling), False
+            if not estimate.failures and (peak.power < 1 or door.largest > peak.height):
+                raise InputError("This likelihood needs a method that reports its failure sample.")
+            if door.largest > _LARGEST_FACTOR * peak.height and error > (target or _LOOSE) / 2:
+                peak = _Peak(door.largest, False, peak.power)
+            elif target and estimate.cov > 1.1 * target:
+                aim = 0.95 * ending.estimate.cov * target / estimate.cov
+            else:
+                break
         return attrs.evolve(ending, estimate=estimate)
 
 

@@ -1,7 +1,9 @@
 """An observation as an event, so that any method can find its probability (Straub 2011).
 
 With one more normal v, the event Φ(v) ≤ L/c has the probability E[min(L/c, 1)]. What that leaves
-out above c is put back as a weight on the event's sample, so c need not bound the likelihood L.
+out above c is put back as a weight on the event's sample, so c need not bound the likelihood L. A
+sharp likelihood makes the event too thin for a sampler, so a power of L/c stands in, and the weight
+puts back the rest of that too.
 """
 
 from __future__ import annotations
@@ -20,8 +22,8 @@ from relcore._evaluation.differences import forward_differences
 from relcore._evaluation.gate import Gate
 from relcore._evaluation.invalid import keys_of
 
-_UNDERFLOW = math.asinh(40)  # The margin of a likelihood just below the least number.
-_STEP = 0.5  # That of an outcome that was not observed.
+_UNDERFLOW = 40  # The misfit, in deviations, of a likelihood just below the least number.
+_STEP = 0.5  # The margin of an outcome that was not observed.
 
 
 @attrs.define(eq=False)
@@ -33,6 +35,7 @@ class Observed:
     is_binary: bool
     """The likelihood has shown one value beside zero, and needs no further normal."""
 
+    _power: float
     _scale: float | None = None
     largest: float = 0.0
     """The largest likelihood within the event."""
@@ -90,16 +93,18 @@ class Observed:
                 gate.values(gate.parts.model, own, tolerant=tolerant) / self._scale
             )
         found = gate.likelihoods(own, tolerant=tolerant, counted=self._scale is None)
-        with np.errstate(divide="ignore", over="ignore"):
+        with np.errstate(all="ignore"):
             logs = np.log(found) - math.log(self.ceiling)
-            factors = np.exp(logs if self.is_binary else logs.clip(min=0))
+            misfits = -self._power * logs.clip(max=0) * (not self.is_binary)
+            factors = np.exp(logs + misfits)
         if self.is_binary:
             inside = margins if self._scale else np.full(len(points), -_STEP)
         else:
             # For a measurement this is its misfit in deviations, less what v allows.
             allowed = np.sqrt(-2 * scipy.special.log_ndtr(points[:, -1]))
-            inside = np.maximum(margins, np.arcsinh(np.sqrt(-2 * logs.clip(max=0)) - allowed))
-        outside = margins.clip(min=0) + (_STEP if self.is_binary else _UNDERFLOW)
+            inside = np.maximum(margins, np.arcsinh(np.sqrt(2 * misfits) - allowed))
+        underflow = math.asinh(_UNDERFLOW * self._power**0.5)
+        outside = margins.clip(min=0) + (_STEP if self.is_binary else underflow)
         margins = np.where(found > 0, inside, outside + 0 * found)
         odd = (margins <= 0) & (factors != 1)
         self._factors.update(zip(keys_of(points[odd]), factors[odd].tolist(), strict=True))

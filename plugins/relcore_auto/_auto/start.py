@@ -13,7 +13,7 @@ from relcore_auto._auto import ice, system
 from relcore_auto._auto.design_points import find_design_points
 from relcore_auto._auto.explore import SCALES, WIDE_DRAWS, rough_estimate
 from relcore_auto._auto.fallback import Widening
-from relcore_auto._auto.guided import Survey
+from relcore_auto._auto.guided import Guided, Survey
 from relcore_auto._auto.rare import RareValues
 from relcore_auto._auto.route import FEW_DIMENSIONS, LEAST_FINAL, Route, Step, named
 from relcore_auto._auto.safe_side import SafeSide, turned
@@ -30,6 +30,8 @@ _NEARLY_CERTAIN = 0.9  # From here plain draws hold too few safe points for β.
 _WIDE_IN_MANY, _FAR_DRAWS, _FAR_SCALE = 220, 50, 4.0
 _SEVERAL = 3  # Where so many design points are found there are more, which look like noise.
 _NUDGE, _NOISY = 1e-4, 5e-3  # A step, and a part of the spread of g that no slope gives over it.
+# The wide draws have about 18 points beyond 3.5 deviations, in any direction.
+_STORED_FAILURES, _DIRECTIONS, _FAR_OUT, _LEAST_FAR_OUT = 100, 200, 3.5, 5
 _UNLIKE = 1000  # A failure so many times g's usual size belongs to a mode in another unit.
 
 
@@ -43,7 +45,7 @@ class Start:
         values = door(points) if table is None else door.margin(table)
         failures = WeightedSample.equal(points[values <= 0])
         estimate = Estimate.from_counts(len(failures), len(points), failures)
-        route: Route = Explore(Archive(points, values))
+        route: Route = Explore(Archive(points, values), learns=True)
         if estimate.probability > _NEARLY_CERTAIN:
             route = SafeSide(
                 _Visit(Explore(Archive(points, turned(values)))), failures, _Plain(Tally())
@@ -86,13 +88,24 @@ class Explore:
     """Wide draws, beside the points known so far, choose the route."""
 
     plain: Archive
+    learns: bool = False
+    """From a journal's points too."""
 
     def step(self, run: Run) -> Step:
         if run.dimension > FEW_DIMENSIONS:
             return self._in_many_inputs(run)
+        points, values = (
+            run.stored_evaluations()
+            if self.learns
+            else (self.plain.points[:0], self.plain.values[:0])
+        )
+        stored = Archive(points, run.limit_state.margin(values) if values.ndim > 1 else values)
+        known = self.plain.plus(stored.points, stored.values)
+        if _is_explored(stored, run) and not _has_unlike_units(stored):
+            return Guided(known, (self.plain, stored)), Progress(distance=math.inf)
         wide = Archive.empty(run).explored(WIDE_DRAWS, SCALES, run)
         progress = Progress(rough_estimate(wide), distance=math.inf)
-        return Widening() if _has_unlike_units(wide) else Survey(wide, (self.plain, wide)), progress
+        return Widening() if _has_unlike_units(wide) else Survey(wide, (known, wide)), progress
 
     def _in_many_inputs(self, run: Run) -> Step:
         wide = Archive.empty(run).explored(_WIDE_IN_MANY, [_SCALE_IN_MANY], run)
@@ -126,6 +139,15 @@ class Explore:
             whole and 0 < len(design_points) < _SEVERAL and explains_low_points(subspace, wide, run)
         )
         return subspace if sound else None, len(design_points)
+
+
+def _is_explored(stored: Archive, run: Run) -> bool:
+    """Whether it has many failures, and reaches as far in every direction as wide draws would."""
+    if stored.failures < _STORED_FAILURES:
+        return False
+    directions = run.rng.standard_normal((run.dimension, _DIRECTIONS))
+    reaches = stored.points @ (directions / np.linalg.norm(directions, axis=0))
+    return bool((reaches > _FAR_OUT).sum(axis=0).min() >= _LEAST_FAR_OUT)
 
 
 def _has_unlike_units(wide: Archive) -> bool:

@@ -13,14 +13,16 @@ _STEP = 0.02  # Long enough for a model that prints few digits.
 _BEHIND = 0.85  # Of a plane's distance; less than one, since a boundary may bend inwards.
 
 
-def tangents(failures: Points, known: Points, archive: Archive, run: Run) -> Points:
+def tangents(
+    failures: Points, known: Points, archive: Archive, run: Run, most: int | None = None
+) -> Points:
     """The tangent plane's closest point, for each failure that lies behind no known such point."""
     found, misses = known[:0], 0
     for failure in failures[np.argsort(np.square(failures).sum(axis=1))]:
         planes = np.vstack([known, found])
         if (planes @ failure > _BEHIND * np.square(planes).sum(axis=1)).any():
             continue
-        if misses == _MOST_MISSES or len(found) == 2 * archive.dimension:
+        if misses == _MOST_MISSES or len(found) == (most or 2 * archive.dimension):
             break
         closest = _tangent(failure, archive, run)
         if closest is None:

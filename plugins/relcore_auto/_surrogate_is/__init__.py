@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
 import attrs
 import numpy as np
@@ -14,31 +14,42 @@ from relcore.protocols import Points, Values
 from relcore_auto._auto.route import Route
 from relcore_auto._auto.start import Explore, Start
 from relcore_auto._shared.archive import Archive, spread_out
-from relcore_auto._shared.plan import GuidedPlan
+from relcore_auto._shared.plan import GuidedPlan, Surrogate
 from relcore_auto._shared.tangents import tangents
 from relcore_auto._surrogate_is.correction import Correction, Pool
-from relcore_auto._surrogate_is.process import GaussianProcess
+from relcore_auto._surrogate_is.evidence import Recorder, fitted, stored
 
 _USEFUL_DIMENSION = 15  # Beyond, a process needs more points than it can be fitted to quickly.
 _MOST_INPUTS = 30  # Beyond, it would learn for minutes and then go on as `auto`, so it starts so.
 _SCALES = [1.5, 2.4, 3.2]  # Of the first points; they suit β from about 2 to 7.
 # Counts of points, as a base, a number for each input, and a cap.
-_FIRST_POINTS = (20, 5, 200)  # Several for each length scale.
-_LEARNING_BATCH = (0, 2, 30)  # A fit takes time, so each should gain something in every direction.
-_LEARNING_POINTS = (100, 40, 600)  # A process that needs more does not suit this g.
+_FIRST_POINTS = (8, 4, 200)  # Several for each length scale.
+_LEARNING_BATCH = (
+    2,
+    1.5,
+    30,
+)  # A fit takes time, so each should gain something in every direction.
+_LEARNING_POINTS = (200, 40, 600)  # A process that needs more does not suit this g.
 _SPHERE_POINTS = (2, 5, math.inf)  # In two dimensions, one every 30 degrees.
-_MOST_POINTS = _LEARNING_POINTS[2]
+_MOST_POINTS = 800  # A fit takes the cube of its points in time.
 _MOST_ROUNDS = 40  # Well within the driver's cap on steps.
 
 _CANDIDATES = 6000  # They cost no evaluation.
-_DOUBT_TO_STOP = 0.15  # The process overrates its doubt, so its real error is then a few percent.
+# The process overrates its doubt, so at this many times the target its real error is well below that.
+_DOUBT_TO_STOP, _MOST_DOUBT = 3.0, 0.3
+_WORTH_CORRECTING = 0.6  # Of the points so far: a correction of that size beats further learning.
+_FOCUS, _MOST_FOCUS = 300, 0.7
+_MOST_LEADS = 4
+_GROWTH = 0.12  # A batch's least share of the points so far, which bounds the number of fits.
+_COVERED = 0.9  # A known point so near makes one on the sphere needless.
 _HOPELESS_DOUBT = 5.0  # A correction would cost more than `auto` does.
-_FRINGE = 6  # Points just outside the process's failure domain, where a corner's tip may be lost.
+_FRINGE = 4  # Points just outside the process's failure domain, where a corner's tip may be lost.
 _SPHERE_CANDIDATES = 20  # For each point, so that those chosen are evenly spread.
 _SPHERE_GROWTH = 0.42  # A region's share of a sphere falls with the dimension, so it is widened.
 _NOTABLE_REGION = 0.01  # A lesser share may be the small bump around a far failure.
 
-_FIRST_CORRECTION = 60  # The least that gives a CoV of 0.05 if the process makes no error.
+# Over the target, the size that meets it if the process makes no error; and its range.
+_FIRST_CORRECTION, _FIRST_RANGE = 1.7, (18, 60)
 _BLOCK_DIVISOR, _LARGEST_BLOCK = 4, 300  # Later blocks are small, so as to overshoot little.
 _MOST_WORK = 1.5  # Beyond this CoV² times evaluations, learning more is cheaper than correcting.
 _MOST_RESTARTS = 2  # Learning that has not helped twice will not.
@@ -52,7 +63,10 @@ _UNCORRECTED = (
 @attrs.frozen(eq=False)
 class _State:
     archive: Archive
-    process: GaussianProcess | None = None
+    tables: dict[bytes, Values]
+    """For a system, the components at each point."""
+
+    process: Surrogate | None = None
     rounds: int = 0
     audits: int = 0
     """Once it has little doubt, first a sphere tests it, and then the failures it passes over."""
@@ -70,7 +84,7 @@ class _State:
 class SurrogateSampling:
     """For costly models: a Gaussian process learns the boundary, and true runs correct it."""
 
-    batch: int = options.count(10)
+    batch: int = options.count(5)
     """The least number of points evaluated together while learning; at least your workers."""
 
     capabilities: ClassVar = Capabilities(default_target_cov=0.05, conservative=True)
@@ -81,32 +95,49 @@ class SurrogateSampling:
                 f"surrogate-is is meant for up to about {_USEFUL_DIMENSION} inputs, and this "
                 f"problem has {run.dimension}: it may miss failure regions. Try auto."
             )
-        return _State(Archive.empty(run), route=Start() if run.dimension > _MOST_INPUTS else None)
+        if run.dimension > _MOST_INPUTS:
+            return _State(Archive.empty(run), {}, route=Start())
+        tables: dict[bytes, Values] = {}
+        return _State(stored(_recording(run, tables)), tables)
 
     def step(self, state: _State, run: Run) -> tuple[_State, Progress]:
         if state.route is not None:
             route, progress = state.route.step(run)
             return attrs.evolve(state, route=route), progress
+        run = _recording(run, state.tables)
         if state.plan is not None:
             return self._correct(state, state.plan, run)
-        archive, batch = state.archive, max(self.batch, _count(_LEARNING_BATCH, run))
+        archive, target = state.archive, run.target_cov or 0.05
+        spent_so_far = run.limit_state.evaluations
+        batch = max(self.batch, _count(_LEARNING_BATCH, run), int(_GROWTH * spent_so_far))
         state = attrs.evolve(state, rounds=state.rounds + 1)
         most = _count(_LEARNING_POINTS, run)
-        spent = state.rounds > _MOST_ROUNDS or len(archive.values) >= most
-        plan = None
-        if len(np.unique(archive.values)) > 1 or archive.failures:
-            process = GaussianProcess(archive, state.process)
+        spent = state.rounds > _MOST_ROUNDS or spent_so_far >= most
+        plan, first = None, max(_count(_FIRST_POINTS, run), self.batch)
+        if len(archive.values) >= first / 2 and (
+            len(np.unique(archive.values)) > 1 or archive.failures
+        ):
+            process = fitted(archive, state.tables, run, state.process)
+            process = process if state.process else fitted(archive, state.tables, run, process)
             state = attrs.evolve(state, process=process)
             plan = GuidedPlan.learn(process, archive, run.rng, curious=True)
         if spent and not (plan and archive.failures):
             return state, Progress(stalled=True)
         if plan is None:  # There is nothing to learn from yet.
-            count = max(_count(_FIRST_POINTS, run), self.batch)
-            return attrs.evolve(state, archive=archive.explored(count, _SCALES, run)), Progress()
+            points = (
+                np.resize(_SCALES, first)[:, None] * _directions(first, run) * run.dimension**0.5
+            )
+            points = points if state.rounds == 1 else points * run.rng.uniform(0.3, 1.5, (first, 1))
+            return attrs.evolve(state, archive=archive.probed(points, run)), Progress()
 
         pool = Pool.draw(plan, _CANDIDATES, run.rng)
         doubt = float(pool.weights @ pool.doubts) / max(pool.probability, 1e-300)
-        settled = doubt < _DOUBT_TO_STOP and archive.failures > 0
+        needed = pool.design()[1] / max(pool.probability * target, 1e-150) ** 2
+        settled = doubt < min(_DOUBT_TO_STOP * max(target, 0.04), _MOST_DOUBT) or (
+            doubt < 1 + spent_so_far / _FOCUS * 2
+            and needed < _WORTH_CORRECTING * spent_so_far / 2**state.restarts
+        )
+        settled = settled and archive.failures > 0
         rough = _uncorrected(pool, doubt) if archive.failures else None
         progress = Progress(rough, figures={"doubt": min(doubt, 1e6)})
         if run.limit_state.remaining < 1:
@@ -114,25 +145,38 @@ class SurrogateSampling:
         if spent and doubt > _HOPELESS_DOUBT:
             return attrs.evolve(state, route=Explore(archive)), progress
         if not (settled or spent):
-            points = _apart(pool.points, np.sqrt(pool.weights) * pool.doubts, batch, run.rng)
+            # Corners keep its doubt high far from any failure, so that gets ever fewer points.
+            anywhere, near = np.sqrt(pool.weights) * pool.doubts, pool.weights * pool.near_doubts
+            share = min(spent_so_far / _FOCUS, _MOST_FOCUS) * bool(near.any())
+            scores = (1 - share) * anywhere / (anywhere.sum() or 1) + share * near / (
+                near.sum() or 1
+            )
+            points = _apart(pool.points, scores, batch, run.rng)
             return attrs.evolve(state, archive=archive.probed(points, run)), progress
         if state.audits == 0:
-            around = _all_round(pool.probability, max(batch, _count(_SPHERE_POINTS, run)), run)
+            around = _all_round(pool.probability, max(self.batch, _count(_SPHERE_POINTS, run)), run)
+            gaps = scipy.spatial.distance.cdist(around, archive.points).min(axis=1)
+            around = around[
+                np.argsort(-gaps)[: max(np.count_nonzero(gaps > _COVERED), self.batch - _FRINGE)]
+            ]
             points = np.vstack([around, _apart(pool.points, pool.fringe, _FRINGE, run.rng)])
             return attrs.evolve(state, archive=archive.probed(points, run), audits=1), progress
         if state.audits == 1 and len(leads := _leads(plan, pool, archive, run)):
-            archive = archive.around(leads, batch, run)
+            archive = archive.around(leads, max(self.batch, _count(_LEARNING_BATCH, run)), run)
             return attrs.evolve(state, archive=archive, audits=2), progress
         return attrs.evolve(state, plan=plan, correction=Correction()), progress
 
     def _correct(self, state: _State, plan: GuidedPlan, run: Run) -> tuple[_State, Progress]:
         count = state.correction.count
         block = min(max(count // _BLOCK_DIVISOR, self.batch), _LARGEST_BLOCK)
-        size = block if count else _FIRST_CORRECTION
+        first = int(np.clip(_FIRST_CORRECTION / (run.target_cov or 0.05), *_FIRST_RANGE))
+        size = block if count else max(first, self.batch)
         correction, points, values = state.correction.extended(plan, size, run)
         archive, process = state.archive.plus(points, values), state.process
         if len(archive.values) <= _MOST_POINTS:
-            plan = attrs.evolve(plan, surrogate=(process := GaussianProcess(archive, process)))
+            plan = attrs.evolve(
+                plan, surrogate=(process := fitted(archive, state.tables, run, process))
+            )
         state = attrs.evolve(
             state, archive=archive, process=process, plan=plan, correction=correction
         )
@@ -144,7 +188,13 @@ class SurrogateSampling:
         return attrs.evolve(state, plan=None, restarts=state.restarts + 1), Progress()
 
 
-def _count(rule: tuple[int, int, float], run: Run) -> int:
+def _recording(run: Run, tables: dict[bytes, Values]) -> Run:
+    if not run.limit_state.has_components():
+        return run
+    return attrs.evolve(run, limit_state=cast("Any", Recorder(run.limit_state, tables)))
+
+
+def _count(rule: tuple[float, float, float], run: Run) -> int:
     base, each, cap = rule
     return int(min(base + each * run.dimension, cap))
 
@@ -184,14 +234,18 @@ def _leads(plan: GuidedPlan, pool: Pool, archive: Archive, run: Run) -> Points:
         else []
     )
     planes = np.reshape(known, (-1, run.dimension))
-    return tangents(archive.points[archive.values <= 0], planes, archive, run)
+    return tangents(archive.points[archive.values <= 0], planes, archive, run, _MOST_LEADS)
 
 
 def _all_round(probability: float, n: int, run: Run) -> Points:
     """Points spread evenly over a sphere that any region of comparable mass should cross."""
     beta = max(-float(scipy.special.ndtri(min(probability, 0.5))), 1.0)
+    points: Points = _directions(n, run) * (beta + 1) * max(run.dimension / 2, 1) ** _SPHERE_GROWTH
+    return points
+
+
+def _directions(n: int, run: Run) -> Points:
+    """Unit vectors, evenly spread."""
     directions = run.rng.standard_normal((_SPHERE_CANDIDATES * n, run.dimension))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    rows = spread_out(directions, n)
-    points: Points = directions[rows] * (beta + 1) * max(run.dimension / 2, 1) ** _SPHERE_GROWTH
-    return points
+    return directions[spread_out(directions, n)]

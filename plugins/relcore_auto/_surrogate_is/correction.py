@@ -14,9 +14,11 @@ from relcore.protocols import Points, Values
 from relcore_auto._shared.plan import GuidedPlan, weighted
 
 _DRAWS_PER_EVALUATION = 300  # So that the pool's own noise is small beside the correction's.
+_POOL = (12_000, 30_000)
 _MOST_KEPT = 5000  # Failures for the explanations.
 # Of the evaluations: where it doubts, where it is sure of failure, just outside that, and anywhere.
-_SHARES = np.array([0.35, 0.3, 0.25, 0.1])
+_SHARES = np.array([0.4, 0.3, 0.22, 0.08])
+_IMAGINED = 0.2  # Disagreements that are added to those seen, so that none still leaves a doubt.
 
 
 @attrs.frozen(eq=False)
@@ -60,6 +62,21 @@ class Pool:
         return self.probability / np.maximum(lower, max(self.probability, 1e-300))
 
     @property
+    def near_doubts(self) -> Values:
+        """The safe domain has so much mass that a faint doubt of all of it would outweigh the rest."""
+        return np.minimum(self.doubts, self.nearness**3 / 2)
+
+    def design(self) -> tuple[Values, float]:
+        """Each point's chance of a true evaluation, and the variance of one that the doubts foretell."""
+        doubts = self.near_doubts
+        strata = np.array(
+            [self.weights * doubts**0.5, self.failing, self.fringe, np.ones(len(self.means))]
+        )
+        strata[strata.sum(axis=1) == 0] = 1
+        chances = _SHARES @ (strata / strata.sum(axis=1, keepdims=True))
+        return chances, float((self.weights**2 * doubts**2 * 2 / chances).sum())
+
+    @property
     def fringe(self) -> Values:
         """The mass just outside the failure domain, where a corner's tip may be lost."""
         return self.weights * (self.means > 0) * self.nearness**2
@@ -82,14 +99,8 @@ class Correction:
     """The newest block's."""
 
     def extended(self, plan: GuidedPlan, n: int, run: Run) -> tuple[Correction, Points, Values]:
-        pool = Pool.draw(plan, _DRAWS_PER_EVALUATION * n, run.rng)
-        # The safe domain has so much mass that a faint doubt about all of it would take every draw.
-        doubts = np.minimum(pool.doubts, pool.nearness**3 / 2)
-        strata = np.array(
-            [pool.weights * doubts**0.5, pool.failing, pool.fringe, np.ones(len(pool.means))]
-        )
-        strata[strata.sum(axis=1) == 0] = 1
-        chances = _SHARES @ (strata / strata.sum(axis=1, keepdims=True))
+        pool = Pool.draw(plan, min(max(_DRAWS_PER_EVALUATION * n, _POOL[0]), _POOL[1]), run.rng)
+        chances, expected = pool.design()
         # Evenly along the surrogate's values, so that no part of them goes untested by chance.
         order = np.argsort(pool.means)
         places = WeightedSample(pool.points[order], np.log(chances[order])).resample(n, run.rng)
@@ -100,7 +111,6 @@ class Correction:
 
         n = len(rows)
         # With few disagreements their scatter says little, so the surrogate's doubts set a floor.
-        expected = float((pool.weights**2 * doubts**2 * 2 / chances).sum())
         of_pool = len(pool.means) * float(pool.failing.var())
         correction = Correction(
             self.count + n,
@@ -118,8 +128,7 @@ class Correction:
         if not (failures := self.pool.failures(plan.surrogate.predict(self.pool.points)[0])):
             return None
         dissent = self.count * math.exp(failures.log_total) - self.total
-        # Half a disagreement is added to those seen (Jeffreys), so that none still leaves a doubt.
-        variance = max(self.variance, dissent**2) + 0.5 * self.unseen**2
+        variance = max(self.variance, dissent**2) + _IMAGINED * self.unseen**2
         return Estimate(
             self.total / self.count,
             math.sqrt(variance) / self.total,

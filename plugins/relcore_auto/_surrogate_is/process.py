@@ -10,7 +10,7 @@ import scipy
 from relcore.protocols import Points, Values
 from relcore_auto._shared.archive import Archive
 from relcore_auto._shared.metric import gradient_moments
-from relcore_auto._shared.taming import Taming
+from relcore_auto._surrogate_is.warping import warpings
 
 _NUGGET = 1e-7  # Keeps the kernel's matrix regular where points nearly coincide.
 _BLOCK = 512  # Rows at a time, so that their distances stay in the cache.
@@ -18,6 +18,7 @@ _USUAL_LENGTH = math.log(5.0)  # About the width of the domain that matters.
 _LENGTH_RANGE = (-1.0, 5.0)  # Of the logarithms: from a kink, to an axis without effect.
 _EFFORT = {"maxfun": 10, "maxiter": 7}  # Little, since each fit starts from the last.
 _SLOPE_VARIANCE = 0.1  # The trend's prior: a change of one over three deviations.
+_SLACKS = (0.0, 1e-3, 0.03)  # Variances at the farthest value, which let it pass over kinks there.
 _LEAST_CAUTION = 2.0  # Deviations at the likeliest length scales are too small.
 
 
@@ -33,20 +34,26 @@ def _trend(first: Points, second: Points) -> Points:
     return 1 + _SLOPE_VARIANCE * first @ second.T
 
 
+def _with_radius(points: Points) -> Points:
+    """Heavy tails, shells and bowls depend on every input through this one number."""
+    return np.column_stack([points, np.sqrt(1 + np.square(points).sum(axis=1))])
+
+
 class GaussianProcess:
-    """The axes are the inputs' own, until those of its gradients prove likelier."""
+    """The axes are the inputs' own and the radius, until those of its gradients prove likelier."""
 
     def __init__(self, archive: Archive, earlier: GaussianProcess | None = None) -> None:
-        self.taming = Taming.of(archive.values)
-        self._points, self._values = archive.points, self.taming(archive.values)
-        if earlier is None:
-            starts = [(np.eye(archive.dimension), np.full(archive.dimension, _USUAL_LENGTH))]
-        else:
-            turned = np.linalg.eigh(gradient_moments(earlier.mean, self._points, self._values))[1]
-            starts = [
-                (earlier.axes, earlier.log_lengths),
-                (turned, -np.log(np.square(turned.T @ earlier.scales).sum(axis=1)) / 2),
-            ]
+        self._points, count = _with_radius(archive.points), archive.dimension + 1
+        starts = [(np.eye(count), np.full(count, _USUAL_LENGTH))]
+        if earlier is not None:
+            starts = [(earlier.axes, earlier.log_lengths)]
+        self._noise: Values = np.zeros(len(self._points))
+        self._warp(archive.values, starts[0][0] * np.exp(-starts[0][1]))
+        if earlier is not None:
+            turned = np.linalg.eigh(
+                gradient_moments(earlier.at_features, self._points, self._values)
+            )[1]
+            starts.append((turned, -np.log(np.square(turned.T @ earlier.scales).sum(axis=1)) / 2))
         fits = [
             scipy.optimize.minimize(
                 self._misfit,
@@ -54,7 +61,7 @@ class GaussianProcess:
                 args=(axes,),
                 jac=True,
                 method="L-BFGS-B",
-                bounds=[_LENGTH_RANGE] * archive.dimension,
+                bounds=[_LENGTH_RANGE] * count,
                 options=_EFFORT,
             )
             for axes, log_lengths in starts
@@ -64,6 +71,7 @@ class GaussianProcess:
         self.axes: Points = starts[best][0]
         self.log_lengths: Values = fits[best].x.round(2)
         self.scales: Points = self.axes * np.exp(-self.log_lengths)
+        self._warp(archive.values, self.scales)
         self._root, _ = self._factorise(self._points @ self.scales)
         whitened = self._root @ self._values
         self._solved = self._root.T @ whitened
@@ -72,6 +80,20 @@ class GaussianProcess:
         surprises = np.abs(self._solved) / np.linalg.norm(self._root, axis=0) / self._variance**0.5
         self._suspects = self._points[surprises > _LEAST_CAUTION]
         self._surprises = surprises[surprises > _LEAST_CAUTION]
+
+    def _warp(self, values: Values, scales: Points) -> None:
+        """Take the likeliest map of g, and the likeliest slack for values far from the boundary."""
+        table, log_slopes = warpings(values)
+        ranks = np.argsort(np.argsort(np.abs(table[:, 0]))) / len(values)
+        best = math.inf
+        for slack in _SLACKS:
+            self._noise = slack * ranks**3
+            root, _ = self._factorise(self._points @ scales)
+            variances = np.square(root @ table).mean(axis=0).clip(min=1e-12)
+            misfits = len(values) / 2 * np.log(variances) - np.log(np.diag(root)).sum() - log_slopes
+            if misfits.min() < best - 2:
+                best, self._values, noise = misfits.min(), table[:, misfits.argmin()], self._noise
+        self._noise = noise
 
     def _caution(self, points: Points) -> Values:
         """The factor that widens the deviations: more near a point that it foresaw badly."""
@@ -87,7 +109,7 @@ class GaussianProcess:
     def _factorise(self, scaled: Points) -> tuple[Points, Points]:
         """The inverse Cholesky factor, and the kernel's slopes."""
         kernel, slopes = _matern(scaled, scaled)
-        kernel += _trend(self._points, self._points) + _NUGGET * np.eye(len(scaled))
+        kernel += _trend(self._points, self._points) + np.diag(_NUGGET + self._noise)
         return scipy.linalg.lapack.dtrtri(np.linalg.cholesky(kernel), lower=1)[0], slopes
 
     def _misfit(self, log_lengths: Values, axes: Points) -> tuple[float, Values]:
@@ -106,11 +128,12 @@ class GaussianProcess:
         kernel = _matern(points @ self.scales, self._points @ self.scales)[0]
         return kernel + _trend(points, self._points)
 
-    def mean(self, points: Points) -> Values:
+    def at_features(self, points: Points) -> Values:
         blocks = (points[start : start + _BLOCK] for start in range(0, len(points), _BLOCK))
         return np.concatenate([self._covariances(block) @ self._solved for block in blocks])
 
     def predict(self, points: Points) -> tuple[Values, Values]:
+        points = _with_radius(points)
         means, variances = (
             np.empty(len(points)),
             2 + _SLOPE_VARIANCE * np.square(points).sum(axis=1),
