@@ -6,6 +6,7 @@ at the one that does best on that problem.
 """
 
 import math
+import sys
 import time
 import warnings
 from functools import partial
@@ -16,19 +17,28 @@ import peer_methods
 from threadpoolctl import threadpool_limits
 
 import relcore as rc
+from relcore._evaluation.limit_state import limit_state_of
 
 FIRST_SEED = 5000
 PROBLEMS = [("concave", {}), ("four-branch", {}), ("linear", {}), ("rp111", {})]
 WIDE = [("linear", {"dim": 100}), ("four-planes", {})]
-REPEATS, SECONDS, LEAST_REPEATS = 100, 15, 6
+SYSTEMS = [("service-life", {}), ("weakest-link", {}), ("k-of-n", {})]
+"""All but one row get their one margin, whose components relcore has scaled."""
+
+REPEATS, SECONDS, LEAST_REPEATS = 100, 10, 6
 """A setting that is slow stops early, and the table says after how many runs."""
 
-LONGEST_RUN = 30
+LONGEST_RUN = 15
 """Seconds after which a run counts as having no answer."""
 
 
 def ours(g, dimension, seed, *, method):
     result = rc.estimate(rc.Problem(g, dimension), method, rng=seed)
+    return result.probability, result.probability * result.cov
+
+
+def with_components(g, dimension, seed):
+    result = rc.estimate(rc.Problem(partial(g, whole=True), dimension, system=g.system), rng=seed)
     return result.probability, result.probability * result.cov
 
 
@@ -43,8 +53,14 @@ def contenders(name, dimension):
     sizes = (1000, 4000) if dimension == 2 else (2000,)
     cross_entropy = "StandardSpaceCrossEntropyImportanceSampling"
     yield "relcore auto", [partial(ours, method="auto")], False
+    if name in dict(SYSTEMS):
+        yield "relcore auto, components", [with_components], False
     yield "OpenTURNS subset", levels("SubsetSampling", sizes), True
-    yield "OpenTURNS cross entropy", levels(cross_entropy, sizes, (0.1, 0.25)), True
+    yield (
+        "OpenTURNS cross entropy",
+        levels(cross_entropy, sizes, (0.1, 0.25)[: 1 + (dimension == 2)]),
+        True,
+    )
     yield "OpenTURNS FORM and sampling", [peer_methods.openturns_form_sampling], False
     yield "Pystra subset", [partial(peer_methods.pystra_subset, samples=n) for n in sizes], True
     if dimension == 2:
@@ -58,12 +74,20 @@ def measure(name, parameters, method):
     """The relative errors, whether each interval held, the evaluations and the seconds."""
     problem, rows, sizes = rc.benchmark(name, **parameters), [], []
 
-    def g(x):
+    door = limit_state_of(problem)
+    if problem.system:
+        door(np.random.default_rng(0).normal(size=(100, problem.dimension)))
+
+    def g(x, whole=False):
         sizes.append(len(x))
         if time.perf_counter() - start > LONGEST_RUN:
             raise TimeoutError
-        return problem.limit_state(x)
+        if not problem.system:
+            return problem.limit_state(x)
+        table = door.components(np.asarray(x))
+        return table if whole else door.margin(table)
 
+    g.system = problem.system
     warnings.simplefilter("ignore")
     while len(rows) < REPEATS:
         spent = sum(row[3] for row in rows)
@@ -99,10 +123,10 @@ def summary(rows, scales):
 
 
 if __name__ == "__main__":
-    with loky.ProcessPoolExecutor(2) as pool:
+    with loky.ProcessPoolExecutor(int(sys.argv[1]) if sys.argv[1:] else 2) as pool:
         jobs = [
             (problem, label, scales, [pool.submit(measure, name, parameters, m) for m in settings])
-            for name, parameters in PROBLEMS + WIDE
+            for name, parameters in PROBLEMS + WIDE + SYSTEMS
             for problem in [rc.benchmark(name, **parameters)]
             for label, settings, scales in contenders(name, problem.dimension)
         ]

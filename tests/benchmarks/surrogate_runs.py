@@ -24,7 +24,8 @@ def report(name, pairs):
     covered = [x.interval()[0] <= problem.reference <= x.interval()[1] for problem, x in pairs]
     print(
         f"{name:24} {len(pairs):3} runs; median {np.median(counts):,.0f}, most {max(counts):,}, "
-        f"{sum(count > 1000 for count in counts)} over 1,000; RMSE {np.sqrt(np.mean(np.square(errors))):.3f}, "
+        f"{sum(count > 1000 for count in counts)} over 1,000; "
+        f"RMSE {np.sqrt(np.mean(np.square(errors))):.3f}, "
         f"coverage {np.mean(covered):.1%}, flagged {sum(bool(x.warnings) for _, x in pairs)}",
         flush=True,
     )

@@ -5,8 +5,8 @@ from scipy import stats
 
 import relcore as rc
 from hard_cases import CASES, NEVER_FAIL, holds, is_flagged
-from relcore_auto import _surrogate_is
 from relcore_auto._shared.archive import Archive
+from relcore_auto._surrogate_is import evidence
 from relcore_auto._surrogate_is.process import GaussianProcess
 
 HIDDEN = rc.Problem(lambda x: np.where(x[:, 1] < 3.8, 5 - x[:, 0], -1), 2), 7.263e-5
@@ -93,7 +93,7 @@ def test_a_poor_surrogate_costs_evaluations_and_not_correctness(monkeypatch):
 
     problem = rc.benchmark("linear")
     sound = rc.estimate(problem, "surrogate-is", rng=0)
-    monkeypatch.setattr(_surrogate_is, "GaussianProcess", Shifted)
+    monkeypatch.setattr(evidence, "GaussianProcess", Shifted)
     results = [rc.estimate(problem, "surrogate-is", rng=seed) for seed in range(3)]
     assert all(holds(result, problem.reference) for result in results)
     assert min(result.evaluations for result in results) > 2 * sound.evaluations
@@ -157,3 +157,10 @@ def test_a_small_budget_still_gives_an_estimate():
     assert result.status == "budget-exhausted"
     assert holds(result, 4.207306e-3)
     assert result.probability > 0
+
+
+def test_surrogate_is_learns_each_component_by_itself():
+    problem = rc.Problem(lambda x: (2 - x[:, :3]) * [1, 1e6, 1e-6], 4, system="parallel")
+    result = rc.estimate(problem, "surrogate-is", rng=0)
+    assert result.probability == pytest.approx(0.0227501**3, rel=0.15)
+    assert result.evaluations < 250

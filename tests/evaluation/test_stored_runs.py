@@ -170,3 +170,21 @@ def test_an_exported_table_comes_back_whole(journal, tmp_path, cli, system):
         rc.load_journal(x).to_dataframe().drop_duplicates() for x in (journal, tmp_path / "second")
     )
     assert sorted(first.values.tolist()) == sorted(second.values.tolist())
+
+
+@pytest.mark.parametrize(("method", "share"), [("surrogate-is", 0.65), ("auto", 0.8)])
+def test_a_second_run_learns_from_the_first_and_still_resumes(journal, method, share):
+    def problem(std):
+        return rc.Problem(
+            lambda x: 3 - x[:, 0] + 0.1 * x[:, 1] ** 2, [N, rc.normal(mean=0, std=std)]
+        )
+
+    first = rc.estimate(problem(1.1), method, rng=1, journal=journal)
+    shutil.copy(journal, copy := journal.with_name("copy"))
+    second = rc.estimate(problem(1), method, rng=2, journal=journal)
+    assert second.evaluations < share * first.evaluations
+    assert second.probability == pytest.approx(1.04360e-3, rel=4 * second.cov)
+    # Killed, and then the journal grows.
+    copy.write_bytes(journal.read_bytes()[: (copy.stat().st_size + journal.stat().st_size) // 2])
+    rc.estimate(problem(1), FEW, rng=3, journal=copy)
+    assert rc.estimate(problem(1), method, rng=2, journal=copy).to_dict() == second.to_dict()

@@ -35,7 +35,7 @@ _MOST_POINTS = 800  # A fit takes the cube of its points in time.
 _MOST_ROUNDS = 40  # Well within the driver's cap on steps.
 
 _CANDIDATES = 6000  # They cost no evaluation.
-# The process overrates its doubt, so at this many times the target its real error is well below that.
+# In targets, and at most. The process overrates its doubt, so its real error is far smaller.
 _DOUBT_TO_STOP, _MOST_DOUBT = 3.0, 0.3
 _WORTH_CORRECTING = 0.6  # Of the points so far: a correction of that size beats further learning.
 _FOCUS, _MOST_FOCUS = 300, 0.7

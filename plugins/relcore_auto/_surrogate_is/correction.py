@@ -63,11 +63,11 @@ class Pool:
 
     @property
     def near_doubts(self) -> Values:
-        """The safe domain has so much mass that a faint doubt of all of it would outweigh the rest."""
+        """The safe domain has so much mass that a faint doubt of it would outweigh the rest."""
         return np.minimum(self.doubts, self.nearness**3 / 2)
 
     def design(self) -> tuple[Values, float]:
-        """Each point's chance of a true evaluation, and the variance of one that the doubts foretell."""
+        """Each point's chance of a true evaluation, and the variance that the doubts foretell."""
         doubts = self.near_doubts
         strata = np.array(
             [self.weights * doubts**0.5, self.failing, self.fringe, np.ones(len(self.means))]
