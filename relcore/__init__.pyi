@@ -9,7 +9,7 @@ from ._design.optimizing import optimize
 from ._design.quantiles import quantile
 from ._design.solving import solve
 from ._engine.estimate import estimate
-from ._evaluation.stored import StoredEvaluations, load_journal
+from ._evaluation.stored import load_journal
 from ._explain.curve import Curve
 from ._files.imported_runs import import_runs
 from ._files.problem_file import load_problem
@@ -72,7 +72,6 @@ __all__ = [
     "Run",
     "SamplePlot",
     "Solver",
-    "StoredEvaluations",
     "Study",
     "UMBridge",
     "WeightedSample",

@@ -11,7 +11,7 @@ from relcore._plugins.registry import registry
 
 ROOT = Path(__file__).parent.parent
 MODULES = ("relcore", "relcore.options", "relcore.protocols", "relcore.sampling", "relcore.testing")
-MADE_BY_RELCORE = ("Result", "Curve", "Run", "Study", "Genealogy", "Check")
+MADE_BY_RELCORE = ("Result", "Curve", "Quantile", "Design", "Run", "Study", "Genealogy", "Check")
 
 
 def arguments(label, subject):

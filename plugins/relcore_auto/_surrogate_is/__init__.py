@@ -38,7 +38,8 @@ _CANDIDATES = 6000  # They cost no evaluation.
 # In targets, and at most. The process overrates its doubt, so its real error is far smaller.
 _DOUBT_TO_STOP, _MOST_DOUBT = 3.0, 0.3
 _WORTH_CORRECTING = 0.6  # Of the points so far: a correction of that size beats further learning.
-_FOCUS, _MOST_FOCUS = 300, 0.7
+_FOCUS, _MOST_FOCUS = 300, 0.7  # Over so many points, learning turns to the likely failures.
+_MOSTLY = 0.8
 _MOST_LEADS = 4
 _GROWTH = 0.12  # A batch's least share of the points so far, which bounds the number of fits.
 _COVERED = 0.9  # A known point so near makes one on the sphere needless.
@@ -65,6 +66,9 @@ class _State:
     archive: Archive
     tables: dict[bytes, Values]
     """For a system, the components at each point."""
+
+    stored: bool = False
+    """It began with a journal's points."""
 
     process: Surrogate | None = None
     rounds: int = 0
@@ -98,7 +102,8 @@ class SurrogateSampling:
         if run.dimension > _MOST_INPUTS:
             return _State(Archive.empty(run), {}, route=Start())
         tables: dict[bytes, Values] = {}
-        return _State(stored(_recording(run, tables)), tables)
+        archive = stored(_recording(run, tables))
+        return _State(archive, tables, stored=archive.failures > 0)
 
     def step(self, state: _State, run: Run) -> tuple[_State, Progress]:
         if state.route is not None:
@@ -154,17 +159,26 @@ class SurrogateSampling:
             points = _apart(pool.points, scores, batch, run.rng)
             return attrs.evolve(state, archive=archive.probed(points, run)), progress
         if state.audits == 0:
-            around = _all_round(pool.probability, max(self.batch, _count(_SPHERE_POINTS, run)), run)
-            gaps = scipy.spatial.distance.cdist(around, archive.points).min(axis=1)
-            around = around[
-                np.argsort(-gaps)[: max(np.count_nonzero(gaps > _COVERED), self.batch - _FRINGE)]
-            ]
-            points = np.vstack([around, _apart(pool.points, pool.fringe, _FRINGE, run.rng)])
-            return attrs.evolve(state, archive=archive.probed(points, run), audits=1), progress
+            state = attrs.evolve(state, audits=1)
+            if len(points := self._audit(state, pool, run)):
+                return attrs.evolve(state, archive=archive.probed(points, run)), progress
         if state.audits == 1 and len(leads := _leads(plan, pool, archive, run)):
             archive = archive.around(leads, max(self.batch, _count(_LEARNING_BATCH, run)), run)
             return attrs.evolve(state, archive=archive, audits=2), progress
         return attrs.evolve(state, plan=plan, correction=Correction()), progress
+
+    def _audit(self, state: _State, pool: Pool, run: Run) -> Points:
+        """Points on a sphere, where none is known yet; and some just outside the failure domain."""
+        around = _all_round(pool.probability, max(self.batch, _count(_SPHERE_POINTS, run)), run)
+        gaps = scipy.spatial.distance.cdist(around, state.archive.points).min(axis=1)
+        if state.stored:
+            # An earlier run's sphere has other points, which lie as far from these as each other.
+            spacing = np.sort(scipy.spatial.distance.cdist(around, around), axis=1)[:, 1].mean()
+            if (gaps < max(spacing, _COVERED)).mean() >= _MOSTLY:
+                return around[:0]
+        count = max(np.count_nonzero(gaps > _COVERED), self.batch - _FRINGE)
+        fringe = _apart(pool.points, pool.fringe, _FRINGE, run.rng)
+        return np.vstack([around[np.argsort(-gaps)[:count]], fringe])
 
     def _correct(self, state: _State, plan: GuidedPlan, run: Run) -> tuple[_State, Progress]:
         count = state.correction.count
