@@ -11,7 +11,6 @@ import numpy as np
 from scipy import special
 
 from relcore import Capabilities, Estimate, Progress, Run
-from relcore.protocols import Points, Values
 from relcore.sampling import Surface, SurfacePoints
 from relcore_classic._design_point import (
     ACCEPTED,
@@ -27,23 +26,12 @@ from relcore_classic._system_form import Start
 _RESTARTS = 6
 
 
-class _Oriented(Surface):
-    """g, turned over if the origin fails, so that the search always leaves the safe side."""
-
-    def __init__(self, run: Run, sign: float) -> None:
-        super().__init__(run)
-        self.sign = sign
-
-    def __call__(self, points: Points) -> Values:
-        return self.sign * super().__call__(points)
-
-    def gradient(self, points: Points, values: Values) -> Points:
-        return self.sign * super().gradient(points, self.sign * values)
-
-
 @attrs.frozen(eq=False)
 class Search:
-    surface: _Oriented
+    surface: Surface
+    sign: float
+    """Of g at the origin."""
+
     start: SurfacePoints
     attempts: int = 0
     found: SurfacePoints | None = None
@@ -52,9 +40,9 @@ class Search:
     def begin(cls, run: Run) -> Search:
         origin = np.zeros((1, run.dimension))
         value = run.limit_state(origin)
-        surface = _Oriented(run, -1.0 if value[0] < 0 else 1.0)
-        value = surface.sign * value
-        return cls(surface, SurfacePoints(origin, value, surface.gradient(origin, value)))
+        sign = -1.0 if value[0] < 0 else 1.0
+        surface, value = Surface(run, sign=sign), sign * value
+        return cls(surface, sign, SurfacePoints(origin, value, surface.gradient(origin, value)))
 
     def is_closer(self, end: SurfacePoints) -> bool:
         return self.found is None or bool(end.radii[0] < self.found.radii[0] - TOLERANCE)
@@ -76,7 +64,9 @@ class Search:
         direction /= np.linalg.norm(direction)
         point = found.points + 0.2 * direction if found else (1 + self.attempts / 2) * direction
         start = SurfacePoints.at(self.surface, point)
-        return Search(self.surface, start, self.attempts + 1, found), Progress(figures=figures)
+        return attrs.evolve(self, start=start, attempts=self.attempts + 1, found=found), Progress(
+            figures=figures
+        )
 
 
 @attrs.frozen
@@ -102,7 +92,7 @@ class FirstOrder:
         if state.found is None:
             return state.again(end if converged else None, run, figures)
         design = end if converged and state.is_closer(end) else state.found
-        return state, Progress(estimate_at(design, state.surface.sign), done=True, figures=figures)
+        return state, Progress(estimate_at(design, state.sign), done=True, figures=figures)
 
 
 def estimate_at(design: SurfacePoints, sign: float) -> Estimate:

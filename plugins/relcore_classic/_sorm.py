@@ -59,7 +59,7 @@ class SecondOrder:
         if not converged:
             search, progress = search.again(None, run, figures)
             return (search, saddles), progress
-        sign, distance = search.surface.sign, float(end.radii[0] + end.gaps[0])
+        sign, distance = search.sign, float(end.radii[0] + end.gaps[0])
         if (found := _curvatures(search.surface, end, run)) is None:
             run.warn(
                 "The limit state has no value near the design point, so this is FORM's answer."

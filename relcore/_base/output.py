@@ -10,6 +10,8 @@ from pathlib import Path
 
 from relcore._base.errors import InputError
 
+JOURNAL_MAGIC = b"relcore journal\n"
+
 
 @contextlib.contextmanager
 def writing(path: str | os.PathLike[str]) -> Iterator[None]:
@@ -26,6 +28,9 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
         if target.exists() and not target.is_file():
             target.write_text(text, "utf-8")
             return
+        with contextlib.suppress(OSError), target.open("rb") as old:
+            if old.read(len(JOURNAL_MAGIC)) == JOURNAL_MAGIC:
+                raise InputError(f"{path} is a journal, and is left alone. Name another file.")
         draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
         try:
             draft.write_text(text, "utf-8")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -38,20 +39,25 @@ def run_command(file: str, **flags: Any) -> None:
 @click.option(
     "--vary",
     required=True,
+    multiple=True,
     metavar="NAME=VALUES",
     help="A constant and its values, as h=-2:8:28 (from, to, count) or 'h=[0, 2, 4]'.",
 )
 @run_flags
-def curve_command(file: str, vary: str, **flags: Any) -> None:
+def curve_command(file: str, vary: tuple[str, ...], **flags: Any) -> None:
     """The failure probability against a constant of the problem in FILE."""
-    ((name, given),) = _parameters([vary]).items()
+    if len(vary) > 1:
+        raise InputError("A curve has one parameter, so give --vary once.")
+    ((name, given),) = _parameters(vary).items()
     if len(given) == 3:
         if (count := whole("The count of values", given[2], 2)) > MAX_LEVELS:
             raise InputError(f"A curve may have at most {MAX_LEVELS:,} values, not {count:,}.")
         first, last = (finite("Each end", x) for x in given[:2])
         given = [np.linspace(first, last, count).tolist()]
     if len(given) != 1 or not isinstance(given[0], list):
-        raise InputError(f"--vary takes h=-2:8:28 (from, to, count) or h=[0, 2, 4], not {vary!r}.")
+        raise InputError(
+            f"--vary takes h=-2:8:28 (from, to, count) or h=[0, 2, 4], not {vary[0]!r}."
+        )
     ask(functools.partial(relcore.curve, values={name: given[0]}), [file], flags)
 
 
@@ -66,14 +72,16 @@ def quantile_command(file: str, probability: float, **flags: Any) -> None:
 
 @click.command("solve")
 @click.argument("file")
-@click.option("--vary", required=True, metavar=_RANGE, help="A constant and its range.")
+@click.option(
+    "--vary", required=True, multiple=True, metavar=_RANGE, help="A constant and its range."
+)
 @_beta_flag
 @_probability_flag
 @run_flags
-def solve_command(file: str, vary: str, **flags: Any) -> None:
+def solve_command(file: str, vary: tuple[str, ...], **flags: Any) -> None:
     """The value of a constant at which the problem in FILE meets a target."""
     ask(
-        functools.partial(relcore.solve, ranges=_parameters([vary]), **_targets(flags)),
+        functools.partial(relcore.solve, ranges=_parameters(vary), **_targets(flags)),
         [file],
         flags,
     )
@@ -101,6 +109,8 @@ def optimize_command(
     Give the target once for all, or once for each file.
     """
     ranges, targets = _parameters(vary), _targets(flags)
+    for text in (x for x in constraint if re.search("[<>]", x) and "where" not in x):
+        raise InputError(f"A constraint is a formula that must be zero or more: b - h, not {text}.")
     price, *limits = (parse_formula(text, ranges) for text in (cost, *constraint))
 
     def question(*problems: relcore.Problem, **options: Any) -> relcore.Design:

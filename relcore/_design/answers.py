@@ -25,7 +25,7 @@ SCORES = np.linspace(-6, 6, 121)
 """An estimate's limits are kept as its value at each of these errors, in standard errors."""
 
 
-def _interval(limits: Values, value: float, level: float) -> tuple[float, float]:
+def interval_of(limits: Values, value: float, level: float) -> tuple[float, float]:
     """Outwards to the next score, since a limit may be infinite."""
     reach = float(scipy.special.ndtri((1 + between("level", level, 0, 1)) / 2))
     within = limits[np.abs(SCORES) <= reach + 0.04]
@@ -50,7 +50,7 @@ class Quantile(Answer):
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The confidence interval. An approximation has none, and gives infinite ends."""
-        return _interval(self._limits, self.value, level)
+        return interval_of(self._limits, self.value, level)
 
     def plot(self) -> Figure:
         """The tail's probability near the quantile, with the interval."""
@@ -109,7 +109,7 @@ class Design(Answer):
         """
         if name not in self.values:
             raise InputError(unknown("parameter", name, self.values))
-        return _interval(self._limits[name], self.values[name], level)
+        return interval_of(self._limits[name], self.values[name], level)
 
     def plot(self) -> Figure:
         """Each run's β beside its target: against a single parameter, or else in turn."""

@@ -17,7 +17,9 @@ from relcore.sampling import Surface, SurfacePoints, closest_failures
 
 _ROUGH, _FINE, _ITERATIONS = 0.05, 3e-3, 12  # A search, before sampling and before FORM or SORM.
 _PLANE_STEP, _RAY_STEP, _SECANT_STEP = 1e-4, 0.005, 0.03  # Of a parameter's range.
-_RAY_TOLERANCE, _RAY_ITERATIONS, _RAY_REACH = 0.004, 16, 10.0
+_RAY_TOLERANCE, _RAY_ITERATIONS, _RAY_REACH = 0.004, 20, 10.0
+_NEAR_ZERO = 0.05  # Of g at the origin. A larger value next to the boundary is a jump.
+_REMOTE = 12.0  # Beyond this β, a search need not converge to show that a target is met.
 _CLEAR = 8  # A change of β by so many standard errors gives a slope.
 
 
@@ -33,13 +35,17 @@ class Box:
     def __init__(self, names: list[str], low: Values, high: Values) -> None:
         self.names, self.low, self.high, self.widths = names, low, high, high - low
 
+    def sizes(self, values: Values) -> Values:
+        """The ranges' widths. Where one spans orders of magnitude, the value's own size counts."""
+        return np.where(self.low > 0, np.minimum(self.widths, 10 * values), self.widths)
+
     def moved(self, values: Values, axis: int, share: float) -> Values:
-        """By that share of the range, towards its middle."""
+        """By that share of its size, towards its middle."""
         moved, side = (
             values.copy(),
             1 if 2 * values[axis] <= self.low[axis] + self.high[axis] else -1,
         )
-        moved[axis] += side * min(share, 0.5) * self.widths[axis]
+        moved[axis] += side * min(share * self.sizes(values)[axis], self.widths[axis] / 2)
         return moved
 
     def axes(self, family: Family) -> list[int]:
@@ -54,47 +60,48 @@ class Plane:
 
     def __init__(self, family: Family, box: Box) -> None:
         self._family, self._box = family, box
-        self._found: dict[bytes, SurfacePoints] = {}
+        self._found: dict[bytes, tuple[SurfacePoints, float]] = {}
         self.offset = 0.0
 
-    def _design_point(self, values: Values) -> SurfacePoints:
+    def _design_point(self, values: Values) -> tuple[SurfacePoints, float]:
+        """With the sign of g at the origin. The values and gradients are of g times that."""
         if (key := values.tobytes()) not in self._found:
             run = self._family.run(values.tolist())
-            surface, starts = Surface(run), [np.zeros((1, run.dimension))]
+            origin = np.zeros((1, run.dimension))
+            sign = -1.0 if run.limit_state.probe(origin)[0] < 0 else 1.0
+            surface = Surface(run, sign=sign)
             tolerance = _ROUGH if self._family.session.sampling else _FINE
+            warm = [end.points for end, side in [*self._found.values()][-1:] if side == sign]
             # A gradient may vanish at the origin by symmetry.
-            starts = [x.points for x in [*self._found.values()][-1:]] + [starts[0], starts[0] + 0.3]
-            for point in starts:
-                end = closest_failures(
-                    surface,
-                    SurfacePoints.at(surface, point),
-                    tolerance=tolerance,
-                    iterations=_ITERATIONS,
+            for point in [*warm, origin, origin + 0.3]:
+                start = SurfacePoints.at(surface, point)
+                end = closest_failures(surface, start, tolerance=tolerance, iterations=_ITERATIONS)
+                is_remote = (
+                    end.radii[0] > _REMOTE and end.gaps[0] > -1 and end.misalignment[0] < 1.4
                 )
-                if (abs(end.gaps[0]) < 0.1 and end.misalignment[0] < 0.3) or self._is_remote(end):
+                if is_remote or (abs(end.gaps[0]) < 0.1 and end.misalignment[0] < 0.3):
                     break
             else:
                 raise Unsuited
-            self._found[key] = end
+            self._found[key] = end, sign
         return self._found[key]
 
-    @staticmethod
-    def _is_remote(end: SurfacePoints) -> bool:
-        return bool(end.radii[0] > 12 and np.isfinite(end.gaps[0]))
-
     def beta(self, values: Values) -> float:
-        """A design point may lie on either side of the origin, and its gradient tells which."""
-        end = self._design_point(values)
-        along = -float(end.gradients[0] @ end.points[0]) / end.slopes[0]
-        side = along if abs(along) < 1e-3 else math.copysign(end.radii[0], along)
-        return float(np.clip(side + end.gaps[0], -40, 40)) + self.offset
+        end, sign = self._design_point(values)
+        return sign * float(end.radii[0] + end.gaps[0]) + self.offset
 
     def gradient(self, values: Values) -> Values:
-        end, found = self._design_point(values), np.zeros(len(values))
+        (end, sign), found = self._design_point(values), np.zeros(len(values))
         for axis in self._box.axes(self._family):
             step = max(_PLANE_STEP, self._family.parts(values.tolist()).step)
-            moved = self._box.moved(values, axis, step)
-            change = self._family.margins(moved.tolist(), end.points)[0] - end.values[0]
+            # A model that rounds the parameter needs a longer step.
+            for share in (step, 0.02, 0.2):
+                moved = self._box.moved(values, axis, share)
+                if (
+                    change := self._family.margins(moved.tolist(), end.points)[0]
+                    - sign * end.values[0]
+                ):
+                    break
             found[axis] = change / (moved[axis] - values[axis]) / end.slopes[0]
         if not np.isfinite(found).all():
             raise Unsuited
@@ -122,6 +129,7 @@ class Rays:
         if not (centre > 0 and radii.all()):
             raise Unsuited
         self._directions, self._slopes = points / radii[:, None], -centre / radii
+        self._small = _NEAR_ZERO * centre
         self._radii = {values.tobytes(): self._crossings(values, radii)}
         self._first = self._tails(self._radii[values.tobytes()])
         if not self._first.all():
@@ -149,6 +157,7 @@ class Rays:
                 steps = (-found / self._slopes[rows]).clip(-reach, reach)
             # Where g is flat or jumps, secants creep, so every third step halves the bracket.
             creeps = (secants == 0) | (iteration > 2 and iteration % 2 == 1)
+            creeps |= (np.abs(steps) < 10 * _RAY_TOLERANCE) & ~(np.abs(found) < self._small)
             inside = (r + steps >= safe[rows]) & (r + steps <= failed[rows]) & ~creeps
             halved = np.where(np.isfinite(failed[rows]), (safe[rows] + failed[rows]) / 2, r + reach)
             last[rows], before[rows], radii[rows] = r, found, np.where(inside, r + steps, halved)
@@ -179,9 +188,12 @@ class Rays:
     def gradient(self, values: Values) -> Values:
         found = np.zeros(len(values))
         for axis in self._box.axes(self._family):
-            moved = self._box.moved(values, axis, _RAY_STEP)
-            if abs(self.beta(moved) - self.beta(values)) > 0.3:  # The range is wide.
-                moved = self._box.moved(values, axis, _RAY_STEP / 10)
+            share = _RAY_STEP
+            for _ in range(3):
+                moved = self._box.moved(values, axis, share)
+                if 0.002 < (change := abs(self.beta(moved) - self.beta(values))) < 0.3:
+                    break
+                share *= 6 if change < 0.3 else 0.1
             found[axis] = (self.beta(moved) - self.beta(values)) / (moved[axis] - values[axis])
         return found
 

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from relcore._base.arrays import Array, Values
-from relcore._base.errors import InputError, listing, unknown
-from relcore._base.numbers import between, finite
-from relcore._base.surroundings import as_user, own_errors
+from relcore._base.arrays import Values
+from relcore._base.errors import InputError, listing
+from relcore._base.surroundings import own_errors
 from relcore._contract.run import BudgetExhausted
 from relcore._design.answers import SCORES, Design
 from relcore._design.family import (
@@ -24,11 +23,10 @@ from relcore._design.family import (
     check_used,
     checked_ranges,
     checked_targets,
-    described,
     shared_fields,
-    used_by,
 )
 from relcore._design.guides import Box, Guide, Plane, Rays, Secants, guide_from
+from relcore._design.programme import ACTIVE, EXACT, Programme
 from relcore._design.solving import AGREEMENT, record, whole_range
 from relcore._engine.estimate import DEFAULT_METHOD
 from relcore._engine.session import MethodLike, open_session
@@ -37,9 +35,9 @@ from relcore._results.result import Result
 
 _MOST_ROUNDS, _RAYS, _STARTS = 12, 24, 4
 _IDLE = 1.5  # A β so far above its target needs no guide, and no run before the last.
-_ACTIVE, _EXACT = 0.02, 5e-4  # In β: a constraint that binds, and an approximation that agrees.
 _LARGEST_SCATTER = 0.12  # Rays that scatter more no longer point where the failures are.
-_FIRST_TRUST = 0.25
+_FIRST_TRUST = 0.25  # Of each range.
+_RESTARTS = 12  # Of SLSQP, which scales the cost by its slope at the start.
 
 
 @own_errors()
@@ -77,8 +75,8 @@ def optimize(
     if not all(map(callable, (cost, *constraints))):
         raise InputError("The cost and each constraint must be functions of the parameters.")
     check_used(problems, box.names)
-    programme = _Programme(box, cost, constraints, targets)
-    first = programme.checked(start or {})
+    programme = Programme(box, cost, constraints, targets)
+    first = programme.checked({} if start is None else start)
     with open_session(method, f"optimize {ranges} {targets}", USUAL_TARGET, **options) as session:
         rng = np.random.default_rng(session.seed)
         families = [Family(session, rng, x, box.names, slot=i) for i, x in enumerate(problems)]
@@ -105,118 +103,9 @@ def optimize(
     )
 
 
-class _Programme:
-    """The cost and the constraints, for SLSQP within the unit box."""
-
-    def __init__(self, box: Box, cost: Any, constraints: Sequence[Any], targets: Values) -> None:
-        self._box, self.targets = box, targets
-        self.cost = self._bound(cost, "The cost")
-        self._constraints = [self._bound(x, "A constraint") for x in constraints]
-
-    def _bound(self, function: Any, subject: str) -> Callable[[Values], float]:
-        used = used_by(function, self._box.names)
-
-        def value(values: Values) -> float:
-            named = {k: x for k, x in self._box.named(values).items() if k in used}
-            found = np.asarray(as_user(function, **named))
-            return finite(
-                f"{subject} at {described(named)}", found.item() if found.size == 1 else found
-            )
-
-        return value
-
-    def checked(self, start: Mapping[str, float]) -> Values:
-        box = self._box
-        values = (box.low + box.high) / 2
-        for name, value in start.items():
-            if name not in box.names:
-                raise InputError(f"In start: {unknown('parameter', name, box.names)}")
-            axis = box.names.index(name)
-            ends = np.nextafter([box.low[axis], box.high[axis]], [-np.inf, np.inf])
-            values[axis] = between(f"The start of {name!r}", value, *ends)
-        self.cost(values)
-        return values
-
-    def _slopes(self, function: Callable[[Values], float], values: Values) -> Values:
-        """By the share of each range."""
-        moved = [self._box.moved(values, axis, 1e-7) for axis in range(len(values))]
-        steps = (np.diag(moved) - values) / self._box.widths
-        slopes: Values = (np.array([*map(function, moved)]) - function(values)) / steps
-        return slopes
-
-    def _scale(self, function: Callable[[Values], float], values: Values) -> float:
-        return float(np.linalg.norm(self._slopes(function, values))) or 1.0
-
-    def binding(self, values: Values) -> Array:
-        """The slopes of the bounds and the user's constraints that hold with equality."""
-        box = self._box
-        at_end = np.minimum(values - box.low, box.high - values) < 1e-6 * box.widths
-        tight = [x for x in self._constraints if x(values) < 1e-6 * self._scale(x, values)]
-        return np.vstack([np.eye(len(values))[at_end], *(self._slopes(x, values) for x in tight)])
-
-    def breaks(self, values: Values) -> bool:
-        return any(x(values) < -1e-5 * self._scale(x, values) for x in self._constraints)
-
-    def cheapest(
-        self, guides: Mapping[int, Guide], values: Values, trust: float, *, rough: bool
-    ) -> tuple[Values, bool]:
-        """Within `trust` of the values; and whether it meets the targets by the guides.
-
-        If none does, this is the design that comes nearest.
-        """
-        box, count = self._box, len(values)
-        start = (values - box.low) / box.widths
-        bounds = list(zip((start - trust).clip(0), (start + trust).clip(max=1), strict=True))
-
-        def placed(unit: Values) -> Values:
-            same = np.array_equal(unit[:count], start)
-            return values if same else (box.low + box.widths * unit[:count]).clip(box.low, box.high)
-
-        def margins(unit: Values) -> Values:
-            at = placed(unit)
-            return np.array([guide.beta(at) - self.targets[i] for i, guide in guides.items()])
-
-        def slopes(unit: Values) -> Array:
-            found = [guide.gradient(placed(unit)) * box.widths for guide in guides.values()]
-            return np.reshape(found, (-1, count))
-
-        def limit(function: Callable[[Values], float]) -> dict[str, Any]:
-            size = self._scale(function, values)
-            return {"type": "ineq", "fun": lambda unit: function(placed(unit)) / size}
-
-        own = [*map(limit, self._constraints)]
-        scale = self._scale(self.cost, values)
-        settings = {"maxiter": 10, "ftol": 1e-4} if rough else {"maxiter": 40, "ftol": 1e-7}
-        found = scipy.optimize.minimize(
-            lambda unit: self.cost(placed(unit)) / scale,
-            start,
-            method="SLSQP",
-            bounds=bounds,
-            constraints=[{"type": "ineq", "fun": margins, "jac": slopes}] * bool(guides) + own,
-            options=settings,
-        ).x
-        if margins(found).min(initial=0) > -_ACTIVE:
-            return placed(found), True
-        # The least margin is one more variable, to be made as large as can be.
-        lifted = {
-            "type": "ineq",
-            "fun": lambda unit: margins(unit) - unit[-1],
-            "jac": lambda unit: np.column_stack([slopes(unit), -np.ones(len(guides))]),
-        }
-        found = scipy.optimize.minimize(
-            lambda unit: -unit[-1] / 10,
-            np.append(start, margins(start).min()),
-            method="SLSQP",
-            bounds=[*bounds, (None, 0)],
-            constraints=[lifted, *own],
-            options=settings,
-        ).x
-        return placed(found), False
-
-
 class _Search:
     def __init__(
-        self, families: Sequence[Family], box: Box, programme: _Programme, start: Values
+        self, families: Sequence[Family], box: Box, programme: Programme, start: Values
     ) -> None:
         self._families, self._box, self._programme = families, box, programme
         self._planes = {i: Plane(family, box) for i, family in enumerate(families)}
@@ -242,10 +131,7 @@ class _Search:
                     return self._verdict()
             self._idle -= set(self._short())
             self._guide()
-            exact = not self._families[0].session.sampling
-            values, feasible = self._programme.cheapest(
-                self._guides, self.values, trust, rough=not exact
-            )
+            values, feasible = self._step(trust)
             move = (values - self.values) / self._box.widths
             near = np.abs(move).max() < 0.99 * trust and all(
                 self._holds(guide, values, move) for guide in self._guides.values()
@@ -261,6 +147,20 @@ class _Search:
             "against the targets, and try narrower ranges or another start."
         )
         return "stalled"
+
+    def _step(self, trust: float) -> tuple[Values, bool]:
+        """An idle problem has no runs, so FORM watches that it stays far from its target."""
+        rough, targets = self._families[0].session.sampling, self._programme.targets
+        watched: dict[int, Guide] = {i: self._planes[i] for i in sorted(self._idle)}
+        with contextlib.suppress(Unsuited):
+            values, feasible = self._programme.cheapest(
+                watched | self._guides, self.values, trust, rough=rough
+            )
+            self._idle -= {i for i, x in watched.items() if x.beta(values) < targets[i] + _IDLE}
+            return values, feasible
+        self._guides = {i: x for i, x in self._guides.items() if not isinstance(x, Plane)}
+        self._idle, self._planes = set(), {}
+        return self._programme.cheapest(self._guides, self.values, trust, rough=rough)
 
     @staticmethod
     def _holds(guide: Guide, values: Values, move: Values) -> bool:
@@ -281,20 +181,30 @@ class _Search:
             return
         for start in [self.values, *(box.low + box.widths * rng.random((_STARTS, len(box.low))))]:
             with contextlib.suppress(Unsuited):
-                values, feasible = self._programme.cheapest(self._planes, start, 1.0, rough=False)
-                if not feasible:  # The nearest design may meet the targets after all.
-                    values, feasible = self._programme.cheapest(
-                        self._planes, values, 1.0, rough=False
-                    )
+                values, feasible = self._descent(start)
                 margins = [
                     x.beta(values) - self._programme.targets[i] for i, x in self._planes.items()
                 ]
-                found.append((min(margins), values, margins))
+                found.append((math.inf if feasible else min(margins), values, margins))
                 if feasible:
                     break
         if found:
             _, self.values, margins = max(found, key=lambda x: x[0])
             self._idle = {number for number, margin in enumerate(margins) if margin > _IDLE}
+
+    def _descent(self, values: Values) -> tuple[Values, bool]:
+        """In steps, since a long one may land where a search finds no design point."""
+        trust, feasible = _FIRST_TRUST, False
+        for _ in range(_RESTARTS):
+            last = values
+            try:
+                values, feasible = self._programme.cheapest(self._planes, last, trust, rough=False)
+            except Unsuited:
+                trust /= 3
+                continue
+            if (np.abs(values - last) < 1e-3 * self._box.sizes(values)).all():
+                break
+        return values, feasible
 
     def _estimate(self, numbers: Iterable[int]) -> None:
         for number in sorted(numbers):
@@ -312,7 +222,7 @@ class _Search:
         for number, result in enumerate(self.results):
             if result is not None:
                 error = beta_error(result)
-                slack = max(AGREEMENT * error, _EXACT) if math.isfinite(error) else 0.0
+                slack = max(AGREEMENT * error, EXACT) if math.isfinite(error) else 0.0
                 margin = result.beta - self._programme.targets[number]
                 found.append((number, result, margin if result.probability else math.inf, slack))
         return found
@@ -325,7 +235,7 @@ class _Search:
         for number, result, margin, slack in self._known():
             expected = forecast.get(number, math.inf) - self._programme.targets[number]
             if (
-                not (expected > _ACTIVE and margin > -slack)
+                not (expected > ACTIVE and margin > -slack)
                 and abs(result.beta - forecast.get(number, math.inf)) > slack
             ):
                 return False
@@ -342,28 +252,31 @@ class _Search:
     def _verdict(self) -> str:
         if short := self._short():
             self.warnings.append(
-                "No design was found that meets the targets within the ranges. This one comes "
-                f"nearest, and problem {listing(str(number + 1) for number in short)} falls short. "
-                "Widen the ranges, or try another start."
+                "No design was found that meets the targets within the ranges. At the last one "
+                f"tried, problem {listing(str(number + 1) for number in short)} falls short. "
+                "Widen the ranges, or try another start. For a whole number, look at a curve."
             )
             return "unreachable"
         if self._programme.breaks(self.values):
             self.warnings.append("No design was found that meets the constraints and the targets.")
             return "unreachable"
+        binding = [x for x in self._known() if x[0] in self._guides and x[2] < max(x[3], ACTIVE)]
+        rows = [self._guides[x[0]].gradient(self.values) * self._box.widths for x in binding]
+        if not self._programme.is_least(self.values, rows):
+            self.warnings.append(
+                "This design meets its targets, but the cost still falls from it, and the search "
+                "could not follow. Try narrower ranges, or another start."
+            )
+            return "stalled"
         if self._families[0].session.sampling:
-            self._bound()
+            self._bound(rows, [x[2] for x in binding], [beta_error(x[1]) for x in binding])
         # A run that has seen no failure has not shown that its target is met.
         unsure = (x.status for _, x, _, _ in self._known() if x.status != "converged")
         return next(unsure, "converged")
 
-    def _bound(self) -> None:
+    def _bound(self, rows: list[Values], margins: list[float], errors: list[float]) -> None:
         """The least move that would put each binding problem on its target, and its error."""
-        box, rows, margins, errors = self._box, [], [], []
-        for number, result, margin, slack in self._known():
-            if number in self._guides and margin < slack:
-                rows.append(self._guides[number].gradient(self.values) * box.widths)
-                margins.append(margin)
-                errors.append(beta_error(result))
+        box = self._box
         free = scipy.linalg.null_space(
             np.vstack([self._programme.binding(self.values), 0 * box.low])
         )

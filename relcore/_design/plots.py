@@ -25,7 +25,7 @@ def quantile_figure(
 ) -> Figure:
     figure, tail = new_figure(), min(probability, 1 - probability)
     axes = figure.add_subplot(xlabel="y", ylabel="P[g ≤ y]" if probability <= 0.5 else "P[g > y]")
-    if (known := np.isfinite(limits + cov)).any():
+    if (known := np.isfinite(limits) & np.isfinite(cov)).any():
         axes.plot(
             limits[known], tail * np.exp(cov * scores[known]), color=_COLOUR, label="estimate"
         )
@@ -48,7 +48,9 @@ def design_figure(
     designs = list(dict.fromkeys(tuple(run["values"].values()) for run in history))
     for number, target in enumerate(targets):
         runs = [
-            x for x in history if x["problem"] == number and np.isfinite(x["beta"] + x["error"])
+            x
+            for x in history
+            if x["problem"] == number and np.isfinite([x["beta"], x["error"]]).all()
         ]
         places = [
             x["values"][name] if name else designs.index((*x["values"].values(),)) + 1 for x in runs

@@ -14,7 +14,7 @@ from relcore._base.arrays import Values
 from relcore._base.errors import InputError
 from relcore._base.surroundings import own_errors
 from relcore._contract.run import BudgetExhausted
-from relcore._design.answers import SCORES, Design
+from relcore._design.answers import SCORES, Design, interval_of
 from relcore._design.family import (
     USUAL_TARGET,
     Family,
@@ -40,6 +40,7 @@ _SCAN, _MOST_RUNS, _SECANT_STEPS = 7, 14, 7
 _RAYS, _MANY_RAYS = 16, 200
 _WAVE = 0.05  # A fall and a rise of β by this much is no error of the search.
 _FAR = 2.0  # From the target, for FORM's word to stand that an end of the range misses it.
+_JUMP = 0.002  # Of the range: β does not cross its target smoothly within so little.
 _WIDE = 0.02  # Of the range. Over a wider interval, β need not be linear.
 
 
@@ -122,7 +123,9 @@ class _Search:
         self._family, self._box, self._target = family, box, target
         self._name, self._low, self._high = box.names[0], float(box.low[0]), float(box.high[0])
         self._plane: Plane | None = Plane(family, box)
-        self._hopeless: list[float] = []
+        self._ends: dict[float, float] = {}
+        """Those ends of the range that FORM puts far from the target, with its miss there."""
+
         self.value = (self._low + self._high) / 2
         self.runs: list[_Run] = []
         self.warnings: list[str] = []
@@ -149,11 +152,22 @@ class _Search:
             )
             if (ending := self._move(run, guide)) is not None:
                 return ending
+        return self._stalled()
+
+    def _stalled(self) -> str:
+        """The answer is then the safe run that lies nearest to an unsafe one."""
+        unsafe = [x.value for x in self.runs if x.miss < 0]
+        if unsafe and (safe := [x for x in self.runs if x.miss > 0]):
+            best = min(safe, key=lambda run: min(abs(run.value - x) for x in unsafe))
+            self.runs.append(self.runs.pop(self.runs.index(best)))
         self.warnings.append(
-            f"No value of {self._name} was confirmed in {_MOST_RUNS} runs. β may jump across the "
-            "target, or the runs' error bars may be too small. Look at a curve."
+            f"No value of {self._name} was confirmed in {len(self.runs)} runs. β may jump across "
+            "the target, or the runs' error bars may be too small. Look at a curve."
         )
         return "stalled"
+
+    def _size(self, run: _Run) -> float:
+        return float(self._box.sizes(np.array([run.value]))[0])
 
     def _miss(self, result: Result) -> float:
         """A run that has seen no failure counts as too safe, whatever its bound."""
@@ -183,19 +197,19 @@ class _Search:
             peak = minimize_scalar(lambda x: side * miss(x), bounds=ends, options={"maxiter": 8}).x
             grid, misses = np.array(sorted((known | {peak: miss(peak)}).items())).T
         crossings = np.flatnonzero(misses[:-1] * misses[1:] <= 0)
-        tolerance = (1e-3 if self._family.session.sampling else 1e-7) * (self._high - self._low)
+        tolerance = 1e-3 if self._family.session.sampling else 1e-7
+        absolute = tolerance * self._box.sizes(self._box.low)[0] / 2
         self.value = float(grid[np.abs(misses).argmin()])
         if len(crossings):
-            self.value = float(brentq(miss, *grid[crossings[0] : crossings[0] + 2], xtol=tolerance))
+            self.value = float(
+                brentq(miss, *grid[crossings[0] : crossings[0] + 2], xtol=absolute, rtol=tolerance)
+            )
         if waves:
-            others = [f"between {grid[i]:.4g} and {grid[i + 1]:.4g}" for i in crossings[1:]]
             self.warnings.append(
                 f"β is not monotone in {self._name}, so values on either side of this one may miss "
-                "the target. "
-                + (f"By FORM it is also met {' and '.join(others)}. " if others else "")
-                + "Narrow the range, or look at a curve."
+                "the target, and others may meet it. Narrow the range, or look at a curve."
             )
-        self._hopeless = [x for x in (self._low, self._high) if abs(known.get(x, 0)) > _FAR]
+        self._ends = {x: known[x] for x in (self._low, self._high) if abs(known.get(x, 0)) > _FAR}
 
     def _root(self, guide: Guide, start: float) -> float:
         """By secants, within the range. It may end at a bound."""
@@ -221,6 +235,8 @@ class _Search:
         brackets = [(a.value, b.value) for a, b in pairwise(clear) if a.miss * b.miss < 0]
         if brackets:
             low, high = min(brackets, key=lambda ends: abs(sum(ends) / 2 - run.value))
+            if high - low < _JUMP * self._size(run) and len(self.runs) > _MOST_RUNS // 2:
+                return self._stalled()
             inside = proposal is not None and low < proposal < high
             self.value = proposal if proposal is not None and inside else (low + high) / 2
             return None
@@ -230,7 +246,15 @@ class _Search:
         if proposal is not None and proposal not in tried and (nearer or not run.is_clear):
             self.value = proposal
             return None
-        if ends := [x for x in (self._low, self._high) if x not in tried + self._hopeless]:
+        if across := [
+            x for x, miss in self._ends.items() if miss * run.miss < 0 and x not in tried
+        ]:
+            end = min(across, key=lambda x: abs(x - run.value))
+            self.value = (
+                end if abs(end - run.value) < self._size(run) / 20 else (run.value + end) / 2
+            )
+            return None
+        if ends := [x for x in (self._low, self._high) if x not in [*tried, *self._ends]]:
             self.value = ends[0]
             return None
         if not run.is_clear:
@@ -251,7 +275,7 @@ class _Search:
     def _bound(self, run: _Run, guide: Guide) -> None:
         """The values at which β would meet the target, for each error of the last run."""
         here, error = np.array([run.value]), beta_error(run.result)
-        span, misses = self._high - self._low, run.miss + error * SCORES
+        span, misses = self._size(run), run.miss + error * SCORES
         slope = float(guide.gradient(here)[0])
         if abs(slope) * _WIDE * span > 4 * error:
             self.limits = (run.value - misses / slope).clip(self._low, self._high)
@@ -273,7 +297,7 @@ class _Search:
             self.limits[wanted] = np.interp(-sign * misses[wanted], reached, values, right=end)
         if not any(side[1].any() for side in sides):
             self.limits = whole_range(self._low, self._high)
-        low, high = np.sort(np.interp([-1.96, 1.96], SCORES, self.limits))
+        low, high = interval_of(self.limits, run.value, 0.95)
         if high - low > 0.1 * span or high - low > max(0.25 * abs(run.value), _WIDE * span):
             self.warnings.append(
                 f"β hardly depends on {self._name}: any value from {low:.4g} to {high:.4g} may "

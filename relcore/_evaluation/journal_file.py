@@ -17,8 +17,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from relcore._base.errors import InputError
+from relcore._base.output import JOURNAL_MAGIC
 
-_MAGIC = b"relcore journal\n"
 _HEAD = struct.Struct("<III")
 _SYNC_INTERVAL = 0.2
 _SECTOR, _PAGE = 512, 4096
@@ -110,14 +110,14 @@ class FrameFile:
     def read(self) -> Iterator[bytes]:
         """Each payload. A last frame torn by a kill, a full disk or a power cut is left out."""
         with open(self._file.fileno(), "rb", closefd=False) as reader:
-            magic = reader.read(len(_MAGIC))
-            if not _MAGIC.startswith(magic):
+            magic = reader.read(len(JOURNAL_MAGIC))
+            if not JOURNAL_MAGIC.startswith(magic):
                 if not (magic + reader.read(_PAGE)).strip(b"\0") and reader.tell() <= _PAGE:
                     return
                 raise InputError(
                     f"{self.path} is not a relcore journal, and is left alone. Name another file."
                 )
-            self._end = len(magic) if magic == _MAGIC else 0
+            self._end = len(magic) if magic == JOURNAL_MAGIC else 0
             while len(head := reader.read(_HEAD.size)) == _HEAD.size:
                 length, length_check, check = _HEAD.unpack(head)
                 if zlib.crc32(head[:4]) != length_check:
@@ -150,7 +150,7 @@ class FrameFile:
         """The frame survives a kill at once, and a power cut too unless frames come quickly."""
         length = struct.pack("<I", len(payload))
         frame = _HEAD.pack(len(payload), zlib.crc32(length), zlib.crc32(payload)) + payload
-        data = memoryview(frame if self._end else _MAGIC + frame)
+        data = memoryview(frame if self._end else JOURNAL_MAGIC + frame)
         try:
             if not self._tidy:
                 self._file.truncate(self._file.seek(self._end))

@@ -22,18 +22,22 @@ _WRONG_GRADIENT = (
 
 
 class Surface:
-    """The limit state as a search sees it. A supplied gradient is checked at its first use."""
+    """The limit state as a search sees it. A supplied gradient is checked at its first use.
 
-    def __init__(self, run: Run, *, stand_in: bool = False) -> None:
-        self._run = run
+    A `sign` of −1 turns g over, so that a search from an origin that fails leaves the safe side.
+    """
+
+    def __init__(self, run: Run, *, stand_in: bool = False, sign: float = 1.0) -> None:
+        self._run, self._sign = run, sign
         self._stand_in = stand_in
         self._unchecked = run.limit_state.has_gradient(stand_in=stand_in)
 
     def __call__(self, points: Points) -> Values:
-        return self._run.limit_state.probe(points, stand_in=self._stand_in)
+        return self._sign * self._run.limit_state.probe(points, stand_in=self._stand_in)
 
     def gradient(self, points: Points, values: Values) -> Points:
-        gradients = self._run.limit_state.gradient(points, values, stand_in=self._stand_in)
+        door, sign = self._run.limit_state, self._sign
+        gradients = sign * door.gradient(points, sign * values, stand_in=self._stand_in)
         if self._unchecked:
             # Symmetric problems have a kink at the origin, which is no fault of the gradient.
             for row in np.flatnonzero(points.any(axis=1) & np.isfinite(gradients).all(axis=1))[:1]:

@@ -157,7 +157,7 @@ def test_a_response_that_is_not_monotone():
         along(lambda t: 3 - (t - 1.5) ** 2), {"t": (0, 3.2)}, beta=2, method="subset", rng=0
     )
     assert design.values["t"] == pytest.approx(0.5, abs=0.05)
-    assert re.search("not monotone in t.*also met between 2.1", design.warnings[0])
+    assert re.search("not monotone in t.*others may meet it", design.warnings[0])
 
 
 def test_no_design_within_the_ranges():
@@ -208,3 +208,39 @@ def test_the_budget_is_that_of_the_whole_question(budget):
 def test_a_mistake_names_its_cause(ask, message):
     with pytest.raises(rc.InputError, match=re.escape(message)):
         ask(along(lambda t: t))
+
+
+@pytest.mark.parametrize(
+    ("cost", "g", "ranges", "least"),
+    [
+        (lambda a, b: 1e4 * a + b, lambda a, b, u: a - u + 0 * b, (1, 20), [2, 1]),
+        (lambda a, b: a + 2 * b, lambda a, b, u: (a * b * b - 17) / 5 - u, (1, 1000), [3, 3]),
+    ],
+    ids=["uneven cost", "wide ranges"],
+)
+def test_awkward_optima(cost, g, ranges, least):
+    problem = rc.Problem(g, {"a": 1.0, "b": 1.0, "u": N})
+    design = rc.optimize(cost, problem, dict.fromkeys("ab", ranges), beta=2, method="subset", rng=1)
+    assert design.status == "converged"
+    assert list(design.values.values()) == pytest.approx(least, 0.1)
+
+
+def test_rays_follow_a_model_that_gives_only_pass_or_fail():
+    problem = rc.Problem(lambda t, u, v: np.sign(t - u), {"t": 1, "u": N, "v": N})
+    options = {"beta": 2, "method": "monte-carlo", "rng": 1}
+    for design in (
+        rc.optimize(lambda t: t, problem, {"t": (0, 5)}, **options),
+        rc.solve(problem, {"t": (0, 5)}, **options),
+    ):
+        assert (design.status, design.warnings) == ("converged", [])
+        assert design.interval("t") == pytest.approx((2, 2), abs=0.12)
+
+
+def test_a_jump_across_the_target_gives_its_safe_side():
+    design = rc.solve(along(np.floor), {"t": (0, 6)}, beta=2.3, method="form", rng=1)
+    assert (design.status, design.result.beta) == ("stalled", pytest.approx(3))
+
+
+def test_a_range_of_many_orders():
+    design = rc.solve(along(np.log10), {"t": (1, 1e9)}, beta=2, method="monte-carlo", rng=1)
+    assert design.interval("t") == pytest.approx((100, 100), rel=0.25)

@@ -128,6 +128,8 @@ def test_a_journal_is_read_while_it_is_written(journal):
     problem = rc.Problem(model, {"=a": N, "g": 2}, vectorized=False, on_invalid="safe")
     rc.estimate(problem, FEW, rng=0, journal=journal)
     assert (seen[:3], seen[-1]) == ([0, 1, 2], len(seen) - 1)
+    with pytest.raises(rc.InputError, match="is a journal"):
+        rc.load_journal(journal).to_csv(journal)
     lines = rc.load_journal(journal).to_csv().splitlines()
     assert lines[0] == "'=a,g,g_,fault,format_version"
     assert lines[3].endswith(",2.0,,ZeroDivisionError: division by zero,1")

@@ -24,23 +24,20 @@ _MOST_INPUTS = 30  # Beyond, it would learn for minutes and then go on as `auto`
 _SCALES = [1.5, 2.4, 3.2]  # Of the first points; they suit β from about 2 to 7.
 # Counts of points, as a base, a number for each input, and a cap.
 _FIRST_POINTS = (8, 4, 200)  # Several for each length scale.
-_LEARNING_BATCH = (
-    2,
-    1.5,
-    30,
-)  # A fit takes time, so each should gain something in every direction.
+_LEARNING_BATCH = (2, 1.5, 30)  # A fit takes time, so each should gain in every direction.
 _LEARNING_POINTS = (200, 40, 600)  # A process that needs more does not suit this g.
 _SPHERE_POINTS = (2, 5, math.inf)  # In two dimensions, one every 30 degrees.
 _MOST_POINTS = 800  # A fit takes the cube of its points in time.
 _MOST_ROUNDS = 40  # Well within the driver's cap on steps.
 
 _CANDIDATES = 6000  # They cost no evaluation.
-# In targets, and at most. The process overrates its doubt, so its real error is far smaller.
-_DOUBT_TO_STOP, _MOST_DOUBT = 3.0, 0.3
+# In targets, and its range. The process overrates its doubt, so its real error is far smaller.
+_DOUBT_TO_STOP, _DOUBT_RANGE = 3.0, (0.12, 0.3)
 _WORTH_CORRECTING = 0.6  # Of the points so far: a correction of that size beats further learning.
 _FOCUS, _MOST_FOCUS = 300, 0.7  # Over so many points, learning turns to the likely failures.
-_MOSTLY = 0.8
-_MOST_LEADS = 4
+_MOSTLY = 0.8  # Of the sphere: an earlier run that has covered so much has made the test.
+_MOST_LEADS = 4  # A ring of failure would otherwise give one for each point of the sphere.
+_LOOSE = 0.08  # From this target on, the correction alone looks just outside the failure domain.
 _GROWTH = 0.12  # A batch's least share of the points so far, which bounds the number of fits.
 _COVERED = 0.9  # A known point so near makes one on the sphere needless.
 _HOPELESS_DOUBT = 5.0  # A correction would cost more than `auto` does.
@@ -112,8 +109,7 @@ class SurrogateSampling:
         run = _recording(run, state.tables)
         if state.plan is not None:
             return self._correct(state, state.plan, run)
-        archive, target = state.archive, run.target_cov or 0.05
-        spent_so_far = run.limit_state.evaluations
+        archive, spent_so_far = state.archive, run.limit_state.evaluations
         batch = max(self.batch, _count(_LEARNING_BATCH, run), int(_GROWTH * spent_so_far))
         state = attrs.evolve(state, rounds=state.rounds + 1)
         most = _count(_LEARNING_POINTS, run)
@@ -137,12 +133,7 @@ class SurrogateSampling:
 
         pool = Pool.draw(plan, _CANDIDATES, run.rng)
         doubt = float(pool.weights @ pool.doubts) / max(pool.probability, 1e-300)
-        needed = pool.design()[1] / max(pool.probability * target, 1e-150) ** 2
-        settled = doubt < min(_DOUBT_TO_STOP * max(target, 0.04), _MOST_DOUBT) or (
-            doubt < 1 + spent_so_far / _FOCUS * 2
-            and needed < _WORTH_CORRECTING * spent_so_far / 2**state.restarts
-        )
-        settled = settled and archive.failures > 0
+        settled = archive.failures > 0 and _has_learnt(pool, doubt, state.restarts, run)
         rough = _uncorrected(pool, doubt) if archive.failures else None
         progress = Progress(rough, figures={"doubt": min(doubt, 1e6)})
         if run.limit_state.remaining < 1:
@@ -176,6 +167,8 @@ class SurrogateSampling:
             spacing = np.sort(scipy.spatial.distance.cdist(around, around), axis=1)[:, 1].mean()
             if (gaps < max(spacing, _COVERED)).mean() >= _MOSTLY:
                 return around[:0]
+        if (run.target_cov or 0) >= _LOOSE:
+            return np.asarray(around[gaps > _COVERED])
         count = max(np.count_nonzero(gaps > _COVERED), self.batch - _FRINGE)
         fringe = _apart(pool.points, pool.fringe, _FRINGE, run.rng)
         return np.vstack([around[np.argsort(-gaps)[:count]], fringe])
@@ -211,6 +204,15 @@ def _recording(run: Run, tables: dict[bytes, Values]) -> Run:
 def _count(rule: tuple[float, float, float], run: Run) -> int:
     base, each, cap = rule
     return int(min(base + each * run.dimension, cap))
+
+
+def _has_learnt(pool: Pool, doubt: float, restarts: int, run: Run) -> bool:
+    """Whether its doubt is small, or a correction would cost less than learning on."""
+    target, spent = run.target_cov or 0.05, run.limit_state.evaluations
+    if doubt < np.clip(_DOUBT_TO_STOP * target, *_DOUBT_RANGE):
+        return True
+    needed = pool.design()[1] / max(pool.probability * target, 1e-150) ** 2
+    return doubt < 1 + 2 * spent / _FOCUS and needed < _WORTH_CORRECTING * spent / 2.0**restarts
 
 
 def _uncorrected(pool: Pool, doubt: float) -> Estimate | None:
