@@ -1,6 +1,6 @@
-"""`auto` and `surrogate-is` with no gradient, on the catalogue and on generated problems.
+"""`auto` with no gradient, on the catalogue and on generated problems.
 
-The methods were developed on the generator's seeds 0 to 139, and these are others.
+It was developed on the generator's seeds 0 to 139, and these are others.
 Arguments name the studies, if not all.
 """
 
@@ -18,8 +18,6 @@ CATALOGUE = [problem for problem in CATALOGUE if "many-modes" not in problem.tag
 STUDIES = {
     "auto": (CATALOGUE, "auto", 30),
     "auto-generated": ([generate(seed) for seed in range(2000, 2100)], "auto", 2),
-    "surrogate-is": ([p for p in CATALOGUE if p.dimension <= 10], "surrogate-is", 100),
-    "surrogate-generated": ([generate(seed, 10) for seed in range(2000, 2050)], "surrogate-is", 3),
 }
 
 if __name__ == "__main__":

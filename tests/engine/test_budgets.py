@@ -49,7 +49,7 @@ def reported(*reports, **options):
         ("ce", [1500, 2003, 2900, 3400]),
         ("ice", [1500, 2003, 2900, 3400]),
         ("auto", [250, 340, 400]),
-        ("surrogate-is", [25, 45]),
+        ("surrogate-is", [20, 25]),
     ],
     ids=str,
 )

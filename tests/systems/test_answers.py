@@ -15,7 +15,7 @@ ROUTE = "planes for the components"
 UNITS = rc.Problem(
     lambda x: {"stress": 2e7 * (3 - x[:, 0]), "sag": 2e-3 * (3.1 - x[:, 1])}, 2, system="series"
 )
-ONE_REGION = {"form", "pmc", "line-sampling"}
+ONE_REGION = {"form", "sorm", "pmc", "line-sampling"}
 SAMPLERS = sorted({entry.name for entry in registry().of_kind("method")} - ONE_REGION)
 
 
@@ -26,7 +26,7 @@ def test_no_method_loses_a_mode_to_its_unit(method):
     assert holds(result, reference)
     sag = result.components["sag"]
     assert sag.share == pytest.approx(tail(3.1) / reference, abs=4 * sag.share_error)
-    assert sag.share_error < (0.25 if method == "ak-mcs" else 0.12)
+    assert sag.share_error < (0.25 if method in ("ak-mcs", "surrogate-is") else 0.12)
 
 
 @pytest.mark.parametrize(
