@@ -190,3 +190,22 @@ def test_a_second_run_learns_from_the_first_and_still_resumes(journal, method, s
     copy.write_bytes(journal.read_bytes()[: (copy.stat().st_size + journal.stat().st_size) // 2])
     rc.estimate(problem(1), FEW, rng=3, journal=copy)
     assert rc.estimate(problem(1), method, rng=2, journal=copy).to_dict() == second.to_dict()
+
+
+def test_stored_points_on_one_side_do_not_hide_the_other(journal, tmp_path):
+    problem = rc.Problem(lambda x: 3.2 - np.abs(x[:, 0]), 5)
+    points = np.random.default_rng(0).normal([2.5, 0, 0, 0, 0], 0.8, (80, 5))
+    header = ",".join([*(f"x[{i}]" for i in range(5)), "g"])
+    np.savetxt(
+        tmp_path / "r.csv",
+        np.c_[points, 3.2 - abs(points[:, 0])],
+        delimiter=",",
+        header=header,
+        comments="",
+    )
+    rc.import_runs(problem, tmp_path / "r.csv", journal)
+    for method in ("surrogate-is", "auto"):
+        result = rc.estimate(
+            problem, method, rng=0, journal=shutil.copy(journal, tmp_path / method)
+        )
+        assert result.probability == pytest.approx(1.37428e-3, rel=4 * result.cov)

@@ -70,9 +70,7 @@ def test_a_table_is_the_same_law_as_in_python(table, load):
 
 def test_the_example_gives_one_answer_by_two_methods():
     problem = rc.load_problem(Path(__file__).parents[2] / "docs" / "examples" / "quay.toml")
-    plain, result = (
-        rc.estimate(problem, m, rng=1, target_cov=0.15) for m in ("subset", "auto")
-    )
+    plain, result = (rc.estimate(problem, m, rng=1, target_cov=0.15) for m in ("subset", "auto"))
     assert result.probability == pytest.approx(plain.probability, rel=0.5)
 
 

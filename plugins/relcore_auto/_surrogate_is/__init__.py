@@ -162,11 +162,8 @@ class SurrogateSampling:
         """Points on a sphere, where none is known yet; and some just outside the failure domain."""
         around = _all_round(pool.probability, max(self.batch, _count(_SPHERE_POINTS, run)), run)
         gaps = scipy.spatial.distance.cdist(around, state.archive.points).min(axis=1)
-        if state.stored:
-            # An earlier run's sphere has other points, which lie as far from these as each other.
-            spacing = np.sort(scipy.spatial.distance.cdist(around, around), axis=1)[:, 1].mean()
-            if (gaps < max(spacing, _COVERED)).mean() >= _MOSTLY:
-                return around[:0]
+        if state.stored and _has_been_round(state.archive.points, around):
+            return around[:0]
         if (run.target_cov or 0) >= _LOOSE:
             return np.asarray(around[gaps > _COVERED])
         count = max(np.count_nonzero(gaps > _COVERED), self.batch - _FRINGE)
@@ -251,6 +248,14 @@ def _leads(plan: GuidedPlan, pool: Pool, archive: Archive, run: Run) -> Points:
     )
     planes = np.reshape(known, (-1, run.dimension))
     return tangents(archive.points[archive.values <= 0], planes, archive, run, _MOST_LEADS)
+
+
+def _has_been_round(known: Points, around: Points) -> bool:
+    """Whether known points reach as far in most directions as those of another sphere would."""
+    radius = float(np.linalg.norm(around[0]))
+    others = np.sort(around @ around.T, axis=1)[:, -2] / radius
+    reaches = (around @ known.T).max(axis=1) / radius
+    return bool((reaches > max(others.mean(), 0.5 * radius)).mean() >= _MOSTLY)
 
 
 def _all_round(probability: float, n: int, run: Run) -> Points:
