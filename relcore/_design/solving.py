@@ -150,6 +150,7 @@ class _Search:
             guide = guide_from(
                 self._family, self._box, np.array([run.value]), result, self._plane, _RAYS
             )
+            guide = guide and self._finer(guide, run)
             if (ending := self._move(run, guide)) is not None:
                 return ending
         return self._stalled()
@@ -165,6 +166,17 @@ class _Search:
             "the target, or the runs' error bars may be too small. Look at a curve."
         )
         return "stalled"
+
+    def _is_steep(self, guide: Guide, run: _Run) -> bool:
+        slope = float(guide.gradient(np.array([run.value]))[0])
+        return abs(slope) * _WIDE * self._size(run) > 4 * beta_error(run.result)
+
+    def _finer(self, guide: Guide, run: _Run) -> Guide:
+        """Where β is flat, a few rays' scatter would move the design far."""
+        with contextlib.suppress(Unsuited):
+            if isinstance(guide, Rays) and not self._is_steep(guide, run):
+                return Rays(self._family, self._box, np.array([run.value]), run.result, _MANY_RAYS)
+        return guide
 
     def _size(self, run: _Run) -> float:
         return float(self._box.sizes(np.array([run.value]))[0])
@@ -277,11 +289,9 @@ class _Search:
         here, error = np.array([run.value]), beta_error(run.result)
         span, misses = self._size(run), run.miss + error * SCORES
         slope = float(guide.gradient(here)[0])
-        if abs(slope) * _WIDE * span > 4 * error:
+        if self._is_steep(guide, run):
             self.limits = (run.value - misses / slope).clip(self._low, self._high)
             return
-        with contextlib.suppress(Unsuited):
-            guide = Rays(self._family, self._box, here, run.result, _MANY_RAYS)
         nearest = 0.5 * error / abs(slope) if slope else span
         offsets = np.geomspace(min(nearest, span / 16), span, 7)
         sides = [
