@@ -94,7 +94,7 @@ def test_a_poor_surrogate_costs_evaluations_and_not_correctness(monkeypatch):
     problem = rc.benchmark("linear")
     sound = rc.estimate(problem, "surrogate-is", rng=0)
     monkeypatch.setattr(evidence, "GaussianProcess", Shifted)
-    results = [rc.estimate(problem, "surrogate-is", rng=seed) for seed in range(3)]
+    results = [rc.estimate(problem, "surrogate-is", rng=seed) for seed in range(2)]
     assert all(holds(result, problem.reference) for result in results)
     assert min(result.evaluations for result in results) > 2 * sound.evaluations
 

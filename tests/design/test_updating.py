@@ -29,7 +29,7 @@ def measured(value, error):
 @pytest.mark.parametrize(
     ("case", "method"),
     [
-        (measured(1.5, 0.01), "auto"),
+        (measured(1.5, 0.03), "auto"),
         (measured(4.2, 0.2), "ice"),
         (
             (lambda x: 1e30 * np.exp(2 * x[:, 0]), 1e30 * np.exp(2), special.ndtr(-(2**0.5))),

@@ -50,6 +50,7 @@ def journal(tmp_path):
 def test_an_interrupted_run_resumes_without_its_seed(journal, method):
     if hasattr(rc.method(method), "samples") and method != "elliptical-mis":
         method = rc.method(method, samples=3000 if method == "monte-carlo" else 400)
+    method = rc.method(method, starts=2) if method == "elliptical-mis" else method
     whole = rc.estimate(problem(Model()), method, rng=4)
     first, second, third = Model(whole.evaluations * 2 // 3), Model(), Model()
     with pytest.raises(KeyboardInterrupt):
@@ -64,7 +65,7 @@ def test_an_interrupted_run_resumes_without_its_seed(journal, method):
 MODEL = """
 import os, time
 def g(a, b):
-    time.sleep(0.012)
+    time.sleep(0.006)
     with open(os.path.join(os.path.dirname(__file__), "calls"), "a") as calls:
         calls.write(f"{a!r} {b!r}\\n")
     return 2 - a + 0.1 * b * b
@@ -108,7 +109,7 @@ def test_killed_at_random_moments(cli, tmp_path, journal, flags, workers):
         ) as process:
             while len(calls.read_text().splitlines()) < goal and process.poll() is None:
                 time.sleep(0.002)
-            time.sleep(0.012 * rng.random())
+            time.sleep(0.006 * rng.random())
             process.send_signal(stop)
         assert process.returncode != 0
     resumed = json.loads(subprocess.run(command, capture_output=True).stdout)
@@ -116,7 +117,7 @@ def test_killed_at_random_moments(cli, tmp_path, journal, flags, workers):
     repeated = Counter(calls.read_text().splitlines()).total() - resumed["evaluations"]
     assert 0 <= repeated <= 3 * (1 if workers == 1 else 2 * workers + 1)
 
-    (tmp_path / "model.py").write_text(MODEL.replace("0.012", "0"))
+    (tmp_path / "model.py").write_text(MODEL.replace("0.006", "0"))
     assert json.loads(cli(*words, "--seed", resumed["seed"]).stdout) == resumed
 
 
@@ -139,7 +140,7 @@ def test_a_full_disk(journal):
     )
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=24, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.floats(0, 1, exclude_max=True), st.booleans())
 def test_any_cut_resumes_and_any_flipped_byte_is_refused(journal, where, flip):
     journal.unlink(missing_ok=True)

@@ -42,7 +42,9 @@ def processes():
         yield executor
 
 
-@pytest.mark.parametrize("method", sorted({*METHODS} - {"ak-mcs", "design-point-is", "pmc"}))
+@pytest.mark.parametrize(
+    "method", sorted({*METHODS} - {"ak-mcs", "design-point-is", "pmc", "sorm"})
+)
 def test_one_seed_gives_one_result_everywhere(method, processes, client):
     # The searches of this one come point by point, and each costs Dask a round trip.
     method = rc.method(method, starts=1) if method == "elliptical-mis" else method

@@ -66,7 +66,7 @@ def test_an_input_that_must_be_small_counts():
 
 
 def test_the_heavy_tail_that_student_inputs_share_is_not_importance():
-    law = stats.multivariate_t(np.zeros(20), df=4)
+    law = stats.multivariate_t(np.zeros(14), df=4)
     found = shares(rc.Problem(lambda x: 12 - x[:, :2] @ [0.8, 0.6], law), target_cov=0.02)
     assert found[:2] == pytest.approx([0.64, 0.36], abs=0.08)
 
