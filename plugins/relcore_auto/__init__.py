@@ -1,9 +1,8 @@
-"""The methods that need no settings: `_auto`, `_surrogate_is`, and in `_shared` what both use."""
+"""The methods that need no settings. `_start` chooses among the routes of `_shared.route.Name`."""
 
 import relcore
-from relcore_auto._auto import Auto
-from relcore_auto._shared.histograms import HistogramFitter
-from relcore_auto._surrogate_is import SurrogateSampling
+from relcore_auto._methods import Auto, SurrogateSampling
+from relcore_auto._signs.histograms import HistogramFitter
 
 RELCORE_GIVES_WAY = ("histograms",)
 

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 import relcore
-from relcore_problems import _duffing, _field, _oscillators, _papers, _portfolio, _practice
+from relcore_problems import _costly, _duffing, _field, _oscillators, _papers, _portfolio, _practice
 
 RELCORE_GIVES_WAY = (
     *("service-life", "weakest-link", "k-of-n", "corners", "slope", "first-passage", "yielding"),
     *("curved-members", "mixed-units", "bundle", "network", "energy"),
+    *("truss", "beam", "column", "tower", "seepage", "second-mode", "diverging"),
 )
 
 
@@ -47,5 +48,12 @@ def relcore_problems() -> dict[str, Callable[..., relcore.Benchmark]]:
         _practice.bundle,
         _practice.network,
         _practice.energy,
+        _costly.truss,
+        _costly.beam,
+        _costly.column,
+        _costly.tower,
+        _costly.seepage,
+        _costly.second_mode,
+        _costly.diverging,
     ]
     return {factory.__name__.replace("_", "-"): factory for factory in factories}

@@ -25,7 +25,7 @@ def _combined(margins: Callable[[Points], Points], system: System, x: Points) ->
     return system.margin(margins(x))
 
 
-def _in_either_form(
+def in_either_form(
     margins: Callable[[Points], Points], inputs: Any, system: System, components: bool, **known: Any
 ) -> Benchmark:
     if not isinstance(components, bool):
@@ -54,7 +54,7 @@ def service_life(components: bool = True) -> Benchmark:
     """A degrading member under 50 yearly loads."""
     inputs = [relcore.lognormal(mean=4.4, cov=0.1), *[relcore.gumbel(mean=1, cov=0.25)] * 50]
     known = {"reference": 3.3506e-5, "reference_method": QUADRATURE}
-    return _in_either_form(_service_life, inputs, System(50, least=1), components, **known)
+    return in_either_form(_service_life, inputs, System(50, least=1), components, **known)
 
 
 def _below(levels: Values | float, x: Points) -> Points:
@@ -67,7 +67,7 @@ def weakest_link(dim: int = 100, beta: float = 4.8, components: bool = True) -> 
     reference = -math.expm1(dim * special.log_ndtr(beta))
     known = {"reference": reference, "reference_method": CLOSED_FORM}
     margins = partial(_below, float(beta))
-    return _in_either_form(margins, dim, System(dim, least=1), components, **known)
+    return in_either_form(margins, dim, System(dim, least=1), components, **known)
 
 
 def k_of_n(dim: int = 20, k: int = 3, beta: float = 2.6, components: bool = True) -> Benchmark:
@@ -78,7 +78,7 @@ def k_of_n(dim: int = 20, k: int = 3, beta: float = 2.6, components: bool = True
     reference = float(special.bdtrc(k - 1, dim, special.ndtr(-beta)))
     known = {"reference": reference, "reference_method": CLOSED_FORM}
     margins = partial(_below, float(beta))
-    return _in_either_form(margins, dim, System(dim, least=k), components, **known)
+    return in_either_form(margins, dim, System(dim, least=k), components, **known)
 
 
 def corners(components: bool = True) -> Benchmark:
@@ -87,7 +87,7 @@ def corners(components: bool = True) -> Benchmark:
     reference = 1 - float(np.prod(1 - special.ndtr(-betas) ** 2))
     system = System(8, cut_sets=((0, 1), (2, 3), (4, 5), (6, 7)))
     known = {"reference": reference, "reference_method": CLOSED_FORM}
-    return _in_either_form(partial(_below, betas.repeat(2)), 8, system, components, **known)
+    return in_either_form(partial(_below, betas.repeat(2)), 8, system, components, **known)
 
 
 @functools.cache
@@ -104,7 +104,7 @@ def _slope(x: Points) -> Points:
 def slope(components: bool = True) -> Benchmark:
     """A slope of 100 correlated soil layers, any of which may slip."""
     known = {"reference": 1.57415e-4, "reference_method": QUADRATURE}
-    return _in_either_form(_slope, 100, System(100, least=1), components, **known)
+    return in_either_form(_slope, 100, System(100, least=1), components, **known)
 
 
 @functools.cache
@@ -124,7 +124,7 @@ def _first_passage(x: Points) -> Points:
 def first_passage(components: bool = True) -> Benchmark:
     """A linear oscillator under white noise leaves its band in one of 500 time steps."""
     known = {"reference": 2.1525e-4, "reference_method": SAMPLING, "reference_cov": 0.001}
-    return _in_either_form(_first_passage, 500, System(500, least=1), components, **known)
+    return in_either_form(_first_passage, 500, System(500, least=1), components, **known)
 
 
 def _yielding(noise: Points) -> Points:
@@ -141,7 +141,7 @@ def _yielding(noise: Points) -> Points:
 def yielding(components: bool = True) -> Benchmark:
     """An oscillator that yields leaves its band in one of 150 time steps."""
     known = {"reference": 1.965e-4, "reference_method": SAMPLING, "reference_cov": 0.016}
-    return _in_either_form(_yielding, 150, System(150, least=1), components, **known)
+    return in_either_form(_yielding, 150, System(150, least=1), components, **known)
 
 
 def _curved_members(x: Points) -> Points:
@@ -153,7 +153,7 @@ def _curved_members(x: Points) -> Points:
 def curved_members(components: bool = True) -> Benchmark:
     """24 members whose boundaries bend towards the origin and away from it in turn."""
     known = {"reference": 4.1513e-5, "reference_method": QUADRATURE}
-    return _in_either_form(_curved_members, 48, System(24, least=1), components, **known)
+    return in_either_form(_curved_members, 48, System(24, least=1), components, **known)
 
 
 def _mixed_units(x: Points) -> Points:
@@ -165,7 +165,7 @@ def mixed_units(components: bool = True) -> Benchmark:
     """A stress in pascals beside a deflection in metres."""
     reference = 1 - float(special.ndtr(4) * special.ndtr(4.3))
     known = {"reference": reference, "reference_method": CLOSED_FORM}
-    return _in_either_form(_mixed_units, 30, System(2, least=1), components, **known)
+    return in_either_form(_mixed_units, 30, System(2, least=1), components, **known)
 
 
 def _bundle(strengths: Points) -> Values:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import attrs
 import scipy
 
-from relcore._base.arrays import Points, Values
+from relcore._base.arrays import Mask, Points, Values
 from relcore._base.errors import PluginError
 from relcore._contract import arguments
 from relcore._contract.weighted import WeightedSample
@@ -60,6 +60,15 @@ class Estimate:
 
     beta: float | None = attrs.field(default=None, kw_only=True)
     """The reliability index, where the probability lacks the digits for it, as it does near one."""
+
+    search: str | None = attrs.field(default=None, kw_only=True)
+    """A sentence on how far the method looked for failure that it did not find."""
+
+    failed_components: Mask | None = attrs.field(default=None, kw_only=True)
+    """Where `failures` are those of a model of a system, which components fail at each."""
+
+    invalid_share: float | None = attrs.field(default=None, kw_only=True)
+    """Where `failures` are those of a model of g, the part of them where runs would be invalid."""
 
     def __attrs_post_init__(self) -> None:
         if not (0 <= self.probability < math.inf and (self.cov >= 0 or self.normal is not None)):

@@ -112,7 +112,7 @@ def estimate_in(
         evaluations=ledger.meter.evaluations,
         gradient_evaluations=ledger.gradient_evaluations,
         invalid_evaluations=ledger.invalid.count,
-        invalid_share=ledger.invalid.share(found.failures),
+        invalid_share=ledger.invalid.share(found),
         history=history.records,
         failure_sample=_in_physical_space(found.failures, inputs),
         regions=[
@@ -120,6 +120,7 @@ def estimate_in(
             for point, share in sorted(found.regions, key=lambda region: -region[1])
         ],
         route=found.route,
+        search=found.search,
         input_names=list(inputs.labels),
         problem_name=parts.name,
         method=session.method,

@@ -155,7 +155,10 @@ class Update:
             door = Observed(self._gate, peak.height, peak.is_binary, peak.power, scale)
             run = Run(door.dimension, self._run.rng, door, aim, door, self._warnings)
             ending = drive(self._scheme, run, self._history, self._gate.ledger)
-            estimate, error = _weighted(ending.estimate, door, self._run.dimension)
+            if (event := ending.estimate) and event.failures and ending.cause == "done":
+                failures = door.weighable(event.failures, (target or _LOOSE) / 2, self._run.rng)
+                event = attrs.evolve(event, failures=failures)
+            estimate, error = _weighted(event, door, self._run.dimension)
             if ending.cause != "done" or not (
                 ending.estimate and estimate and estimate.probability
             ):

@@ -76,9 +76,7 @@ def judge(
     if invalid.first:
         effect = "safe, so the estimate is too low if they are not"
         if invalid.policy == "fail":
-            effect = (
-                f"failures; {invalid.share(estimate.failures):.0%} of the estimate rests on them"
-            )
+            effect = f"failures; {invalid.share(estimate):.0%} of the estimate rests on them"
         warnings.append(
             f"{invalid.count:,} of {evaluations:,} evaluations were invalid and "
             f"counted as {effect}. The first {invalid.first}"
@@ -106,7 +104,7 @@ def _rests_on(invalid: InvalidValues, estimate: Estimate, evaluations: int) -> b
         return 2 * invalid.count > evaluations
     # A NaN that is rare is the model's own way to mark a kind of failure; a crash is not.
     deliberate = estimate.probability < _RARE
-    return invalid.share(estimate.failures, crashes_only=deliberate) > 0.5
+    return invalid.share(estimate, crashes_only=deliberate) > 0.5
 
 
 def _about_inputs(estimate: Estimate, inputs: Inputs) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from relcore._base.arrays import Points
 from relcore._base.errors import ModelError
-from relcore._contract.weighted import WeightedSample
+from relcore._contract.reports import Estimate
 from relcore._inputs.joint import Inputs
 from relcore._models.outcome import Outcome, Status
 
@@ -41,10 +41,13 @@ class InvalidValues:
             crashed = outcome.statuses[rows] != Status.NAN
             self._crashed.update(zip(keys_of(points[rows]), crashed.tolist(), strict=True))
 
-    def share(self, failures: WeightedSample | None, *, crashes_only: bool = False) -> float:
+    def share(self, estimate: Estimate, *, crashes_only: bool = False) -> float:
         """The part of the estimate that comes from invalid points counted as failures."""
-        if not (failures and self._crashed):
+        if not ((failures := estimate.failures) and self._crashed):
             return 0.0
+        if estimate.invalid_share is not None:
+            crashes = float(np.mean([*self._crashed.values()]))
+            return estimate.invalid_share * (crashes if crashes_only else 1.0)
         found = [self._crashed.get(key) for key in keys_of(failures.points)]
         return float(failures.weights @ [bool(x) if crashes_only else x is not None for x in found])
 

@@ -15,14 +15,17 @@ from typing import NoReturn
 import attrs
 import numpy as np
 import scipy
+from numpy.random import Generator
 
 from relcore._base.arrays import Points, Values
 from relcore._base.errors import PluginError
+from relcore._contract.weighted import WeightedSample
 from relcore._evaluation.differences import forward_differences
 from relcore._evaluation.gate import Gate
 from relcore._evaluation.invalid import keys_of
 
 _UNDERFLOW = 40  # The misfit, in deviations, of a likelihood just below the least number.
+_BLOCK = 150
 _STEP = 0.5  # The margin of an outcome that was not observed.
 
 
@@ -106,14 +109,34 @@ class Observed:
         underflow = math.asinh(_UNDERFLOW * self._power**0.5)
         outside = margins.clip(min=0) + (_STEP if self.is_binary else underflow)
         margins = np.where(found > 0, inside, outside + 0 * found)
-        odd = (margins <= 0) & (factors != 1)
-        self._factors.update(zip(keys_of(points[odd]), factors[odd].tolist(), strict=True))
+        if not self.is_binary or (factors[margins <= 0] != 1).any():
+            inside = margins <= 0
+            self._factors.update(
+                zip(keys_of(points[inside]), factors[inside].tolist(), strict=True)
+            )
         self.largest = float(found[margins <= 0].max(initial=self.largest))
         return margins
 
     def factors(self, points: Points) -> Values:
         """For points of the event, the likelihood over what the event makes of it."""
         return np.array([self._factors.get(key, 1.0) for key in keys_of(points)])
+
+    def weighable(self, failures: WeightedSample, cov: float, rng: Generator) -> WeightedSample:
+        """The sample, if it was evaluated or needs no factors. That of a model of the event was
+        not, so as much of it is evaluated here as gives the mean factor to that CoV.
+        """
+        known = np.mean([key in self._factors for key in keys_of(failures.points)])
+        if known > 0.5 or all(factor == 1 for factor in self._factors.values()):
+            return failures
+        failures, kept, start = failures[rng.permutation(len(failures))], failures[:0], 0
+        while start < len(failures):
+            block = failures[start : (start := start + max(_BLOCK, start // 4))]
+            kept = WeightedSample.concatenate([kept, block[self(block.points) <= 0]])
+            if len(kept) > _BLOCK:
+                factors = self.factors(kept.points)
+                if np.linalg.norm(kept.weights * (factors / (kept.weights @ factors) - 1)) < cov:
+                    break
+        return kept
 
     # As the inputs that a `Run` shows.
 

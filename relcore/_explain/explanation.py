@@ -115,6 +115,8 @@ class Explainer:
             return None
         if planes is not None:
             return Failures(sample, sample.points @ planes[0].T >= planes[1])
+        if self._estimate.failed_components is not None:
+            return Failures(sample, self._estimate.failed_components)
         found = self._ledger.patterns.at(sample.points)
         return found and Failures(sample, *found)
 

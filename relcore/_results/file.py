@@ -19,7 +19,7 @@ from relcore._explain.sensitivity import Sensitivity
 from relcore._reporting.answer import strict
 from relcore._results.findings import Findings, Region, estimate_of, explanation_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _PLAIN_FIELDS = (
     "status",
@@ -29,6 +29,7 @@ _PLAIN_FIELDS = (
     "invalid_evaluations",
     "invalid_share",
     "route",
+    "search",
     "problem_name",
     "input_names",
     "method",
@@ -41,6 +42,7 @@ _PLAIN_FIELDS = (
 _SINCE_VERSION_3 = {"reused_evaluations": 0} | dict.fromkeys(
     ("evidence", "evidence_cov", "alpha", "curvatures")
 )
+_SINCE_VERSION_4 = {"search": None}
 _EXPLAINING_FIELDS = ("importance", "alpha", "problem", "priors", "steps", "versions")
 
 
@@ -114,7 +116,7 @@ def from_dict(stored: Mapping[str, Any]) -> dict[str, Any]:
             f"not 1 to {FORMAT_VERSION}. If a later release wrote it, upgrade relcore."
         )
     try:
-        stored = {**_SINCE_VERSION_3, **stored}
+        stored = {**_SINCE_VERSION_3, **_SINCE_VERSION_4, **stored}
         return _restore(_from_version_1(stored) if version == 1 else stored)
     except (KeyError, TypeError, ValueError, AttributeError, PluginError) as error:
         raise InputError(f"The stored result is damaged ({describe(error)}).") from error

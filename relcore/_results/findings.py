@@ -81,6 +81,9 @@ class Findings:
     route: str | None
     """The way that `auto` took."""
 
+    search: str | None
+    """How far the method looked for failure that it did not find, if it says so."""
+
     input_names: list[str]
     problem_name: str | None
 

@@ -33,6 +33,7 @@ def answer(result: Findings, index: str = "β") -> dict[str, str]:
         "Evaluations": evaluations_text(result.evaluations, result.reused_evaluations),
         "Gradient evaluations": f"{result.gradient_evaluations:,}".lstrip("0"),
         "Status": result.status,
+        "Search": result.search or "",
     }
     return {label: text for label, text in rows.items() if text}
 

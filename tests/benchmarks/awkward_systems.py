@@ -43,6 +43,11 @@ def with_a_switch(x):
     return np.column_stack([4.4 - x[:, :5], np.where(x[:, 5] > 4.2, -1, 6 - x[:, 6])])
 
 
+def among_planes(components, x):
+    """With twelve more components, each on an input of its own."""
+    return np.column_stack([components(x[:, 12:]), 4.8 - x[:, :12]])
+
+
 def degrading(x):
     return x[:, :1] * (1 - 0.004 * np.arange(1, 51)) - x[:, 1:]
 
@@ -87,6 +92,16 @@ def awkward_systems():
         "rounded": (rounded, 30, any_of([tail(-4.495)] * 30)),
         "pass or fail": (pass_or_fail, 6, any_of([tail(-4.0)] * 6)),
         "a switch": (with_a_switch, 7, any_of([tail(-4.4)] * 5, tail(-4.2), tail(-6.0))),
+        "bowl among planes": (
+            partial(among_planes, bowl),
+            33,
+            any_of(tail(-4.2), stats.chi2.sf(56, 20), [tail(-4.8)] * 12),
+        ),
+        "a switch among planes": (
+            partial(among_planes, with_a_switch),
+            19,
+            any_of([tail(-4.4)] * 5, tail(-4.2), tail(-6.0), [tail(-4.8)] * 12),
+        ),
         "degrading": (
             degrading,
             [rc.lognormal(mean=3.5, std=0.35), *[rc.gumbel(mean=1, std=0.25)] * 50],

@@ -1,22 +1,33 @@
+"""`auto` and `surrogate-is` on the route of a tested model."""
+
+import functools
+
+import attrs
 import numpy as np
 import pytest
 from generated_problems import generate
-from scipy import stats
+from scipy import special, stats
+from smooth_problems import generate_smooth, tricky_problems
 
 import relcore as rc
-from hard_cases import CASES, NEVER_FAIL, holds, is_flagged
-from relcore_auto._shared.archive import Archive
-from relcore_auto._surrogate_is import evidence
-from relcore_auto._surrogate_is.process import GaussianProcess
+from hard_cases import CASES, NEVER_FAIL, doubts, holds, is_flagged, tail
+from relcore_auto._model.model import Model
 
+ROUTE = "a tested model of g"
 HIDDEN = rc.Problem(lambda x: np.where(x[:, 1] < 3.8, 5 - x[:, 0], -1), 2), 7.263e-5
 
 
+@functools.cache
+def estimated(name, **parameters):
+    problem = rc.benchmark(name, gradient=False, **parameters)
+    return rc.estimate(problem, rng=0), problem.reference
+
+
 def test_the_default_method_has_a_default_target():
-    result = rc.estimate(rc.benchmark("convex"), rng=0)
-    assert (result.method, result.target_cov) == ({"name": "auto"}, 0.05)
-    assert 0.03 < result.cov <= 0.05
-    assert rc.estimate(rc.benchmark("convex"), rng=0, target_cov=0.02).cov <= 0.02
+    result = estimated("convex")[0]
+    assert (result.method["name"], result.target_cov) == ("auto", 0.05)
+    assert 0.015 < result.cov <= 0.05
+    assert rc.estimate(rc.benchmark("convex"), rng=0, target_cov=0.015).cov <= 0.015
 
 
 @pytest.mark.parametrize("case", [*CASES, "hidden"])
@@ -25,127 +36,152 @@ def test_right_on_every_hard_case(case):
     result = rc.estimate(problem, "auto", rng=0)
     assert result.status == "converged"
     assert result.probability == pytest.approx(reference, rel=0.2)
-    assert result.evaluations < 15_000
+    assert result.evaluations < (15_000 if case == "discrete-input" else 1000)
 
 
 @pytest.mark.parametrize(
-    ("name", "route", "regions", "most"),
+    ("name", "regions", "most"),
     [
-        ("four-branch", "surrogate", 4, 1500),
-        ("four-planes", "subspace", 4, 3000),
-        ("duffing", "subspace", 2, 5000),
-        ("rp63", "subspace", 1, 3000),
-        ("rp54", "subspace", 1, 4500),
-        ("damped-oscillator", "surrogate", 1, 5000),
-        ("portfolio", "ice", 0, 6000),
+        ("four-branch", 4, 300),
+        ("rp25", 1, 400),
+        ("rp63", 1, 300),
+        ("rp54", 1, 900),
+        ("damped-oscillator", 1, 600),
+        ("duffing", 2, 1500),
+        ("column", 1, 400),
+        ("truss", 1, 600),
+        ("beam", 1, 600),
+        ("tower", 1, 1200),
+        ("second-mode", 2, 600),
     ],
 )
-def test_says_its_route_and_its_regions(name, route, regions, most):
-    problem = rc.benchmark(name, gradient=False)
-    result = rc.estimate(problem, "auto", rng=0)
-    assert holds(result, problem.reference)
-    assert route in result.route
-    assert route in str(result)
-    assert len(result.regions) == regions
+def test_few_runs_and_the_regions(name, regions, most):
+    result, reference = estimated(name)
+    assert (holds(result, reference), is_flagged(result)) == (True, False)
+    assert (result.route, len(result.regions)) == (ROUTE, regions)
+    assert result.route in str(result)
     assert result.evaluations <= most
+
+
+def test_components_cost_no_more_than_their_least():
+    result, reference = estimated("tower", components=True)
+    assert holds(result, reference)
+    assert result.evaluations < estimated("tower")[0].evaluations
+    assert sum(x.share for x in result.components.values()) >= 1 - 1e-9
+
+
+def test_the_share_of_invalid_runs():
+    result, reference = estimated("diverging")
+    assert (holds(result, reference), doubts(result)) == (True, False)
+    assert result.invalid_share == pytest.approx(tail(3.9) / reference, abs=0.1)
+    assert f"{result.invalid_share:.0%} of the estimate" in result.warnings[0]
+
+
+@pytest.mark.parametrize("problem", tricky_problems(3), ids=lambda problem: problem.name)
+def test_boundaries_that_mislead_a_model(problem):
+    result = rc.estimate(problem, rng=0)
+    assert (holds(result, problem.reference), doubts(result)) == (True, False)
+
+
+@pytest.mark.parametrize("seed", [3, 16])
+def test_several_curved_modes_in_one_margin(seed):
+    problem = generate_smooth(seed)
+    result = rc.estimate(problem, rng=0)
+    assert (holds(result, problem.reference), result.route) == (True, ROUTE)
+
+
+ROTATION = stats.special_ortho_group.rvs(24, random_state=0)
+FEW_DIRECTIONS = {
+    "corner": (lambda z: 2.5 - z[:, :2].min(axis=1), tail(2.5) ** 2),
+    "shell": (lambda z: np.expm1(5 - np.linalg.norm(z[:, :3], axis=1)), stats.chi(3).sf(5)),
+    "radius": (lambda z: 8 - np.linalg.norm(z, axis=1), stats.chi(24).sf(8)),
+    "steep-second-mode": (lambda z: np.minimum(3.8 - z[:, 0], 30 * (3.8 - z[:, 1])), 2 * tail(3.8)),
+    "jump": (lambda z: np.where(z[:, 1] < 3.8, 3.8 - z[:, 0], -1), 2 * tail(3.8)),
+    "noise": (lambda z: 3.8 - z[:, 0] + 1e-3 * np.sin(1e7 * z.sum(axis=1)), tail(3.8)),
+}
+
+
+@pytest.mark.parametrize("name", FEW_DIRECTIONS)
+def test_few_directions_among_many_inputs(name):
+    model, reference = FEW_DIRECTIONS[name]
+    result = rc.estimate(rc.Problem(lambda x: model(x @ ROTATION), 24), rng=0)
+    assert (holds(result, reference), result.route) == (True, ROUTE)
+    sample = result.failure_sample
+    assert sample.weights @ (model(sample.points @ ROTATION) <= 0) > 0.8
+
+
+def test_a_curved_region_behind_a_jump_is_not_lost():
+    def model(x):
+        return np.where(np.square(x[:, 1:15]).sum(axis=1) < 60, 5.3 - x[:, 0], -1)
+
+    result = rc.estimate(rc.Problem(model, 20), rng=0, target_cov=0.3)
+    assert holds(result, stats.chi2(14).sf(60) + special.ndtr(-5.3))
+
+
+def test_the_result_says_how_far_the_search_reached_and_an_option_goes_further():
+    problem = rc.Problem(lambda x: np.minimum(3 - x[:, 0], 50 * (4.2 - x[:, 1])), 20)
+    plane = rc.benchmark("linear", dim=20, beta=3, gradient=False)
+    usual, deep = (rc.estimate(plane, rc.method("auto", search=x), rng=0) for x in (1, 4))
+    assert "beta below 3.5" in usual.search
+    assert usual.search in str(usual)
+    assert "beta below 4.0" in deep.search
+    assert deep.evaluations > usual.evaluations + 20
+    assert rc.Result.from_dict(usual.to_dict()).search == usual.search
+    assert len(rc.estimate(problem, rc.method("auto", search=4), rng=0).regions) == 2
 
 
 def test_a_gradient_saves_evaluations():
     with_it, without = (
-        rc.estimate(rc.benchmark("four-planes", gradient=g), rng=0) for g in (True, False)
+        rc.estimate(rc.benchmark("four-planes", dim=24, gradient=g), rng=0) for g in (True, False)
     )
     assert with_it.gradient_evaluations > 0
-    assert with_it.evaluations < without.evaluations - 200
+    assert with_it.evaluations < without.evaluations - 24
 
 
-def test_a_model_that_is_invalid_only_far_out_does_not_stop_the_exploration():
-    problem = rc.Problem(lambda x: np.where(np.abs(x[:, 1]) > 6.5, np.nan, 2.5 - x[:, 0]), 2)
+def test_a_model_that_is_invalid_only_far_out_does_not_stop_the_search():
+    problem = rc.Problem(lambda x: np.where(np.abs(x[:, 1:]).max(1) > 6, np.nan, 2.5 - x[:, 0]), 9)
     result = rc.estimate(problem, "auto", rng=1)
     assert result.invalid_evaluations > 0
     assert holds(result, 6.21e-3)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 4, 5, 11, 24])
-def test_the_generators_answers_are_right(seed):
-    problem = generate(seed, 10)
-    assert holds(
-        rc.estimate(problem, rc.method("subset", samples=30_000), rng=0), problem.reference
-    )
-
-
-@pytest.mark.parametrize("name", ["concave", "four-branch", "rp110", "rp25"])
-def test_surrogate_is_needs_few_evaluations(name):
-    problem = rc.benchmark(name)
-    result = rc.estimate(problem, "surrogate-is", rng=0)
+@pytest.mark.parametrize(
+    "problem", [*(generate(seed, 10) for seed in (0, 2, 4, 5, 11, 24)), generate_smooth(16)]
+)
+def test_the_generators_answers_are_right(problem):
+    result = rc.estimate(problem, rc.method("subset", samples=30_000), rng=0)
     assert holds(result, problem.reference)
-    assert result.evaluations < 400
 
 
 def test_the_interval_does_not_collapse_without_a_disagreement():
-    result = rc.estimate(rc.benchmark("linear"), "surrogate-is", rng=0)
-    assert result.cov > 0.03
+    assert estimated("linear")[0].cov > 0.015
 
 
-def test_a_poor_surrogate_costs_evaluations_and_not_correctness(monkeypatch):
-    class Shifted(GaussianProcess):
-        def predict(self, points):
-            return super().predict(points + np.array([0.0, 0.3]))
+def test_a_poor_model_costs_evaluations_and_not_correctness(monkeypatch):
+    sound, reference = estimated("linear")
+    fit = Model.fit
 
-    problem = rc.benchmark("linear")
-    sound = rc.estimate(problem, "surrogate-is", rng=0)
-    monkeypatch.setattr(evidence, "GaussianProcess", Shifted)
-    results = [rc.estimate(problem, "surrogate-is", rng=seed) for seed in range(2)]
-    assert all(holds(result, problem.reference) for result in results)
+    def misplaced(runs, *others):
+        return fit(attrs.evolve(runs, points=runs.points + np.array([0, 0.3])), *others)
+
+    monkeypatch.setattr(Model, "fit", misplaced)
+    results = [rc.estimate(rc.benchmark("linear"), rng=seed) for seed in range(2)]
+    assert all(holds(result, reference) for result in results)
     assert min(result.evaluations for result in results) > 2 * sound.evaluations
 
 
 def test_surrogate_is_learns_in_batches():
     batches = []
     problem = rc.Problem(lambda x: batches.append(len(x)) or 3 - x[:, 0] + 0.1 * x[:, 1] ** 2, 2)
-    rc.estimate(problem, rc.method("surrogate-is", batch=16), rng=0)
+    result = rc.estimate(problem, rc.method("surrogate-is", batch=16), rng=0)
     assert sum(size for size in batches if size < 16) <= 7  # The check of the rows.
+    assert (holds(result, 1.04360e-3), result.route) == (True, ROUTE)
 
 
-# Of those on which it goes on as `auto`, at length, one will do.
-@pytest.mark.parametrize("case", sorted(CASES.keys() - {"nan-fail", "integer-valued", "pass-fail"}))
-def test_surrogate_is_on_the_hard_cases(case):
-    problem, reference = CASES[case]
-    result = rc.estimate(problem, "surrogate-is", rng=0)
-    assert result.status == "converged"
-    assert holds(result, reference)
-
-
-@pytest.mark.parametrize(
-    ("method", "case"), [("auto", "bowl"), ("auto", "asymptote"), ("surrogate-is", "bowl")]
-)
-def test_where_nothing_fails(method, case):
-    result = rc.estimate(NEVER_FAIL[case], method, rng=0)
+@pytest.mark.parametrize("case", NEVER_FAIL)
+def test_where_nothing_fails(case):
+    result = rc.estimate(NEVER_FAIL[case], rng=0)
     assert (result.status, is_flagged(result)) == ("no-failure-found", True)
-
-
-def test_the_process_interpolates_and_its_likelihood_has_the_right_gradient():
-    points = np.random.default_rng(0).normal(0, 2, (40, 3))
-    values = 3 - points[:, 0] + np.sin(points[:, 1])
-    process = GaussianProcess(Archive(points, values))
-    means = process.predict(points)[0]
-    assert (np.sign(means) == np.sign(values)).all()
-    assert stats.spearmanr(means, values).statistic > 0.999
-    at = np.array([0.5, 1.0, 1.5, 2.0])
-    axes = stats.special_ortho_group.rvs(4, random_state=0)
-    numeric = [
-        (process._misfit(at + s, axes)[0] - process._misfit(at - s, axes)[0]) / 2e-5
-        for s in 1e-5 * np.eye(4)
-    ]
-    np.testing.assert_allclose(process._misfit(at, axes)[1], numeric, rtol=1e-4)
-
-
-def test_falls_back_to_subset_simulation_whatever_the_unit_of_g():
-    def model(x):  # Steps give no slope, and no few directions lead to failure.
-        return 1e6 * np.ceil(3 * (6.6 - np.linalg.norm(x[:, :14], axis=1)))
-
-    result = rc.estimate(rc.Problem(model, 150), rng=0, target_cov=0.15)
-    assert (result.route, result.status) == ("subset", "converged")
-    assert holds(result, stats.chi(14).sf(6.6))
 
 
 def test_keeps_each_of_many_equal_regions():
@@ -155,14 +191,14 @@ def test_keeps_each_of_many_equal_regions():
 
 
 def test_a_small_budget_still_gives_an_estimate():
-    result = rc.estimate(rc.benchmark("convex"), rng=0, max_evaluations=430)
+    result = rc.estimate(rc.benchmark("convex"), rng=0, max_evaluations=40)
     assert result.status == "budget-exhausted"
     assert holds(result, 4.207306e-3)
     assert result.probability > 0
 
 
-def test_surrogate_is_learns_each_component_by_itself():
+def test_each_component_is_learnt_by_itself():
     problem = rc.Problem(lambda x: (2 - x[:, :3]) * [1, 1e6, 1e-6], 4, system="parallel")
-    result = rc.estimate(problem, "surrogate-is", rng=0)
+    result = rc.estimate(problem, rng=0)
     assert result.probability == pytest.approx(0.0227501**3, rel=0.15)
     assert result.evaluations < 250

@@ -14,9 +14,16 @@ from scipy import stats
 import relcore as rc
 from hard_cases import holds, is_flagged, tail
 from relcore.sampling import StandardNormal
-from relcore_auto._auto import modes
+from relcore_auto._loop import loop
+from relcore_auto._signs import modes
 
 U = rc.normal(mean=0, std=1)
+
+
+@pytest.fixture
+def by_sign(monkeypatch):
+    """The loop gives up at once, where it would take seconds to."""
+    monkeypatch.setattr(loop, "_PATIENCE", (0, 0))
 
 
 def one_margin(name):
@@ -28,10 +35,10 @@ def one_margin(name):
     {
         **dict.fromkeys(["service-life", "weakest-link", "slope", "corners"], "planes"),
         **dict.fromkeys(["k-of-n", "bundle", "network", "energy"], "cross entropy"),
-        "curved-members": "",
+        "curved-members": "sampling by sign",
     }.items(),
 )
-def test_many_modes(name, route):
+def test_many_modes(name, route, by_sign):
     problem = one_margin(name)
     result = rc.estimate(problem, rng=0)
     assert holds(result, problem.reference)
@@ -58,13 +65,29 @@ def test_hidden_and_rough_modes(problem):
     assert (is_flagged(result), result.evaluations < 13_000) == (False, True)
 
 
+@pytest.mark.parametrize("name", ["corners", "k-of-n"])
+def test_modes_that_no_model_holds_are_not_lost(name):
+    problem = one_margin(name)
+    result = rc.estimate(problem, rng=0)
+    assert (holds(result, problem.reference), is_flagged(result)) == (True, False)
+
+
+def test_falls_back_to_subset_simulation_whatever_the_unit_of_g(by_sign):
+    def model(x):  # Steps give no slope, and no few directions lead to failure.
+        return 1e6 * np.ceil(3 * (6.6 - np.linalg.norm(x[:, :14], axis=1)))
+
+    result = rc.estimate(rc.Problem(model, 150), rng=0, target_cov=0.15)
+    assert (result.route, result.status) == ("subset", "converged")
+    assert holds(result, stats.chi(14).sf(6.6))
+
+
 def test_a_mode_without_a_slope_beside_planes():
     result = rc.estimate(rc.Problem(lambda x: with_a_switch(x).min(axis=1), 7), rng=0)
     assert holds(result, 5 * tail(4.4) + tail(4.2))
 
 
 @pytest.mark.parametrize("seed", [3, 7, 8])
-def test_a_mode_of_invalid_runs_beside_many_planes(seed):
+def test_a_mode_of_invalid_runs_beside_many_planes(seed, by_sign):
     problem = rc.Problem(
         lambda x: np.where(x[:, 0] < -4, np.nan, (4.3 - x).min(axis=1)), 20, on_invalid="fail"
     )
@@ -79,7 +102,7 @@ def test_a_rare_value_is_visited_wherever_it_lies(chances):
     assert holds(rc.estimate(problem, rng=0), 0.5e-9 + tail(6.2))
 
 
-def test_the_modes_that_were_not_found_are_in_the_answer(monkeypatch):
+def test_the_modes_that_were_not_found_are_in_the_answer(monkeypatch, by_sign):
     """A search that stops at once has found about two thirds of them."""
     monkeypatch.setattr(modes, "_NEGLIGIBLE", 100)
     monkeypatch.setattr(modes, "_ROUND_FAILURES", 30)
@@ -104,7 +127,7 @@ def test_where_every_draw_fails_the_index_is_a_bound():
     assert result.beta == pytest.approx(-stats.norm.ppf(result.interval()[0]))
 
 
-def test_a_costly_route_says_so_beforehand(monkeypatch):
+def test_a_costly_route_says_so_beforehand(monkeypatch, by_sign):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", terminal := io.StringIO())
     result = rc.estimate(one_margin("service-life"), rng=0, progress=True)

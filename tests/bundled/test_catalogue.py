@@ -111,6 +111,9 @@ ROUNDED = {
     "bundle": bundle,
     "network": network,
     "energy": energy,
+    "diverging": lambda: normal_mean(
+        lambda t: 1 if t > 3.8 else tail((3.9 - 0.9 * t) / 0.19**0.5), 3, 3.8
+    ),
 }
 RECOMPUTED = ROUNDED | {
     "concave": lambda: normal_mean(lambda t: tail(5 - 0.5 * (t - 0.1) ** 2), 0),
@@ -122,6 +125,7 @@ RECOMPUTED = ROUNDED | {
     "linear": lambda: normal_mean(lambda t: tail(3.5 * ROOT_2 - t), 2.5),
     "four-planes": lambda: normal_mean(lambda t: 1 if abs(t) > 5 else 2 * tail(5), -5, 5),
     "portfolio": portfolio,
+    "second-mode": lambda: either(tail(4), tail(4)),
     "rp25": lambda: normal_mean(corner, 64 - 3824**0.5, 2.5, 3),
     "rp28": lambda: normal_mean(product, -78064 / 11710, -5, -2),
     "rp31": lambda: normal_mean(lambda t: tail(2 + 256 * t**4), -0.5, 0, 0.5),
@@ -134,8 +138,8 @@ RECOMPUTED = ROUNDED | {
 
 
 def is_quick(problem):
-    """Those with many modes are held to their references in the tests of `auto`."""
-    return problem.dimension > 2 and "many-modes" not in problem.tags
+    """The others are held to their references in the tests of `auto`."""
+    return problem.dimension > 2 and not {"many-modes", "costly"} & set(problem.tags)
 
 
 def in_standard_space(problem):
@@ -173,9 +177,17 @@ def test_plane_limit_states_integrate_to_their_references(name):
 @pytest.mark.parametrize("name", [name for name in NAMES if is_quick(rc.benchmark(name))])
 def test_other_limit_states_agree_with_their_references(name):
     problem = rc.benchmark(name)
-    result = rc.estimate(problem, rng=0, target_cov=0.03)
+    method = "ice" if name == "portfolio" else "auto"  # Its steps take a model long to learn.
+    result = rc.estimate(problem, method, rng=0, target_cov=0.03)
     assert result.status == "converged"
     assert holds(result, problem.reference, 0.9999)
+
+
+def test_seepage_through_even_soil_is_its_conductivity():
+    """The first term of the field is a constant."""
+    spectrum = 1 / (1 + (0.2 * math.pi * np.arange(8)) ** 2)
+    flow = 5 - rc.benchmark("seepage").limit_state(2 * np.eye(1, 64))
+    assert flow == pytest.approx(math.exp(2 / spectrum.sum()))
 
 
 @pytest.mark.parametrize("name", ["four-branch", "four-planes", "duffing", "duffing-coarse"])

@@ -46,7 +46,7 @@ def test_what_the_model_prints_stays_out_of_the_json(cli, problem_file, tmp_path
     ("formula", "flags", "status", "message"),
     [
         ("1 + x^2", "", 3, "Warning: No failure was found"),
-        ("5 - x", "--max-evaluations 100", 3, "Raise max_evaluations"),
+        ("5 - x", "--max-evaluations 30", 3, "Raise max_evaluations"),
         ("sqrt(x)", "", 1, "NaN at x = -"),
         ("3 - y", "", 2, "line 1"),
         ("3 - x", "--method sbset", 2, "Did you mean 'subset'"),
@@ -87,7 +87,7 @@ def test_list(cli):
 
 def test_report(cli, examples, tmp_path):
     path = tmp_path / "report.html"
-    done = cli("run", examples / "shaft.toml", "--max-evaluations", 700, "--report", path, "--json")
+    done = cli("run", examples / "shaft.toml", "--max-evaluations", 60, "--report", path, "--json")
     assert (done.exit_code, json.loads(done.stdout)["status"]) == (3, "budget-exhausted")
     for part in ("Speed-reducer shaft", "strength - 32 / (pi", "The budget ran out"):
         assert part in path.read_text("utf-8")

@@ -169,7 +169,7 @@ def test_no_design_within_the_ranges():
     )
 
 
-@pytest.mark.parametrize("budget", [5, 600])
+@pytest.mark.parametrize("budget", [5, 60])
 def test_the_budget_is_that_of_the_whole_question(budget):
     problem, options = along(lambda t: t), {"max_evaluations": budget, "rng": 0}
     for answer in (

@@ -159,7 +159,8 @@ def test_a_complex_number_is_an_invalid_value(policy):
     def model(K, D, H):
         return 1.2 * D * K ** (1 / 3) - H
 
-    result = rc.estimate(rc.Problem(model, CUBE_ROOT, vectorized=False, on_invalid=policy), rng=0)
+    problem = rc.Problem(model, CUBE_ROOT, vectorized=False, on_invalid=policy)
+    result = rc.estimate(problem, rc.method("auto", search=16), rng=0)  # Far enough to reach K < 0.
     assert holds(result, 5.87e-5)
     assert result.status == "converged"
     assert "no real number at K = -" in result.warnings[0]

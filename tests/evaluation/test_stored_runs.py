@@ -174,13 +174,14 @@ def test_an_exported_table_comes_back_whole(journal, tmp_path, cli, system):
     assert sorted(first.values.tolist()) == sorted(second.values.tolist())
 
 
-@pytest.mark.parametrize(("method", "share"), [("surrogate-is", 0.65), ("auto", 0.8)])
-def test_a_second_run_learns_from_the_first_and_still_resumes(journal, method, share):
+def test_a_second_run_learns_from_the_first_and_still_resumes(journal):
     def problem(std):
         return rc.Problem(
-            lambda x: 3 - x[:, 0] + 0.1 * x[:, 1] ** 2, [N, rc.normal(mean=0, std=std)]
+            lambda x: 3 - x[:, :-1].sum(axis=1) / 59**0.5 + 0.1 * x[:, -1] ** 2,
+            [*[N] * 59, rc.normal(mean=0, std=std)],
         )
 
+    method, share = "auto", 0.65
     first = rc.estimate(problem(1.1), method, rng=1, journal=journal)
     shutil.copy(journal, copy := journal.with_name("copy"))
     second = rc.estimate(problem(1), method, rng=2, journal=journal)
@@ -190,6 +191,14 @@ def test_a_second_run_learns_from_the_first_and_still_resumes(journal, method, s
     copy.write_bytes(journal.read_bytes()[: (copy.stat().st_size + journal.stat().st_size) // 2])
     rc.estimate(problem(1), FEW, rng=3, journal=copy)
     assert rc.estimate(problem(1), method, rng=2, journal=copy).to_dict() == second.to_dict()
+
+
+def test_stored_points_that_come_again_are_no_ties(journal):
+    problem = rc.Problem(lambda x: 3 - x[:, 0] + 0.1 * x[:, 1] ** 2, 2)
+    first = rc.estimate(problem, "surrogate-is", rng=1, journal=journal)
+    second = rc.estimate(problem, "auto", rng=1, journal=journal)
+    assert second.evaluations < first.evaluations
+    assert second.probability == pytest.approx(1.04360e-3, rel=4 * second.cov)
 
 
 def test_stored_points_on_one_side_do_not_hide_the_other(journal, tmp_path):

@@ -389,7 +389,7 @@ def test_the_calculix_truss_agrees_with_its_closed_form(cli, examples):
     beta = (math.log(4) - log_median) / math.sqrt(variances.sum())
     path = examples / "truss" / "truss.toml"
     assert rc.estimate(rc.load_problem(path), "form", rng=0).beta == pytest.approx(beta, abs=0.005)
-    flags = "--method surrogate-is --target-cov 0.1 --workers 2 --seed 1 --json"
+    flags = "--workers 2 --seed 1 --json"
     result = rc.Result.from_dict(json.loads(cli("run", path, *flags.split()).stdout))
     assert holds(result, tail(beta))
-    assert result.cov < 0.2
+    assert (result.status, result.evaluations <= 150) == ("converged", True)

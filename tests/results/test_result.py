@@ -25,15 +25,16 @@ def test_round_trip_through_strict_json(problem, method):
     assert str(restored) == str(result)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_format_version_opens_whole(request, version):
     path = request.path.parents[1] / "stored" / f"result-{version}.json"
     stored, result = json.loads(path.read_text()), rc.load_result(path)
     again = result.to_dict()
+    assert result.reused_evaluations == stored.pop("reused_evaluations", 0)
     assert again["interval"] == pytest.approx(stored.pop("interval"))
     assert again["beta"] == pytest.approx(stored.pop("beta"))
     assert result.versions["relcore"] == stored.pop("relcore_version", "0.1.0")
-    assert {key: again[key] for key in stored} == stored | {"format_version": 3}
+    assert {key: again[key] for key in stored} == stored | {"format_version": 4}
     assert str(result.seed) in result.to_html()
 
 

@@ -11,7 +11,6 @@ from hard_cases import holds, is_flagged, tail
 from relcore._plugins.registry import registry
 
 AWKWARD = {problem.name: problem for problem in awkward_systems()}
-ROUTE = "planes for the components"
 UNITS = rc.Problem(
     lambda x: {"stress": 2e7 * (3 - x[:, 0]), "sag": 2e-3 * (3.1 - x[:, 1])}, 2, system="series"
 )
@@ -26,7 +25,7 @@ def test_no_method_loses_a_mode_to_its_unit(method):
     assert holds(result, reference)
     sag = result.components["sag"]
     assert sag.share == pytest.approx(tail(3.1) / reference, abs=4 * sag.share_error)
-    assert sag.share_error < (0.25 if method in ("ak-mcs", "surrogate-is") else 0.12)
+    assert sag.share_error < (0.25 if method == "ak-mcs" else 0.12)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +40,7 @@ def test_no_method_loses_a_mode_to_its_unit(method):
 def test_auto_on_the_catalogue(name, most):
     problem = rc.benchmark(name)
     result = rc.estimate(problem, rng=0)
-    assert (result.route, is_flagged(result)) == (ROUTE, False)
+    assert not is_flagged(result)
     assert result.evaluations < most
     assert holds(result, problem.reference)
 
@@ -53,7 +52,8 @@ def test_auto_on_the_catalogue(name, most):
 )
 def test_auto_on_components_that_are_no_planes(problem):
     result = rc.estimate(problem, rng=0, target_cov=0.03)
-    assert (result.route, is_flagged(result)) == (ROUTE, False)
+    assert not is_flagged(result)
+    assert "tested" in result.route or problem.name in ("norms", "shared load")
     assert holds(result, problem.reference)
 
 
@@ -61,6 +61,12 @@ def test_auto_keeps_a_component_that_fails_all_round():
     result = rc.estimate(AWKWARD["bowl"], rng=0)
     assert holds(result, AWKWARD["bowl"].reference)
     assert result.components[1].share == pytest.approx(0.68, abs=0.12)
+
+
+@pytest.mark.parametrize("name", ["bowl among planes", "a switch among planes"])
+def test_auto_keeps_a_component_that_no_plane_describes(name):
+    result = rc.estimate(AWKWARD[name], rng=0, target_cov=0.1)
+    assert holds(result, AWKWARD[name].reference)
 
 
 def test_first_failure_gives_each_year():

@@ -1,1 +1,1 @@
-"""What `auto` and `surrogate-is` both use."""
+"""What several routes use."""

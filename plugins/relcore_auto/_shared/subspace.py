@@ -1,22 +1,19 @@
-"""Working in a few coordinates, when g depends on no others."""
+"""Working in a few coordinates, and leaving all others to the inputs' own law."""
 
 from __future__ import annotations
-
-import functools
 
 import attrs
 import numpy as np
 import scipy
 
-from relcore.protocols import Points, Values
+from relcore.protocols import Points
 
 _TINY = 1e-300
-_LEAST_NEW = 0.01  # Of a vector's length. Less outside the span is the error of a gradient.
 
 
 @attrs.frozen(eq=False)
 class Subspace:
-    """Coordinates along an orthonormal `basis`, and one for the distance from its span.
+    """Coordinates along an orthonormal `basis`, and one for the distance from its span, if any.
 
     The last is that distance's normal quantile, so all are independent standard normals. The
     direction away from the span is drawn as the inputs would, and needs no weight.
@@ -25,8 +22,10 @@ class Subspace:
     basis: Points
 
     @classmethod
-    def spanning(cls, vectors: Points) -> Subspace:
-        return functools.reduce(Subspace.plus, vectors, cls(vectors[:0]))
+    def spanning(cls, vectors: Points, least: float = 1e-4, most: int | None = None) -> Subspace:
+        """The vectors' `most` main axes, of those along which their squares sum to `least`."""
+        _, sizes, axes = np.linalg.svd(vectors, full_matrices=False)
+        return cls(axes[sizes**2 > least][:most])
 
     @property
     def _shape(self) -> float:
@@ -34,43 +33,31 @@ class Subspace:
         return (int(self.basis.shape[1]) - len(self.basis)) / 2
 
     def reduce(self, points: Points) -> Points:
+        if not self._shape:
+            return points @ self.basis.T
         half_squares = np.square(self.away(points)).sum(axis=1) / 2
         below = scipy.special.gammainc(self._shape, half_squares).clip(min=_TINY)
         above = scipy.special.gammaincc(self._shape, half_squares).clip(min=_TINY)
         quantiles = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
         return np.column_stack([points @ self.basis.T, quantiles])
 
-    def lift(self, reduced: Points, rng: np.random.Generator, *, together: bool = False) -> Points:
-        """Points in all the inputs; `together`, all on one side of the span, for differences."""
-        tails = scipy.special.ndtr(-np.abs(reduced[:, -1])).clip(min=_TINY)
-        half_squares = np.where(
-            reduced[:, -1] < 0,
-            scipy.special.gammaincinv(self._shape, tails),
-            scipy.special.gammainccinv(self._shape, tails),
-        )
-        ways = self.any_way(np.ones(1 if together else len(reduced)), rng)
-        points: Points = reduced[:, :-1] @ self.basis + np.sqrt(2 * half_squares)[:, None] * ways
+    def lift(self, reduced: Points, rng: np.random.Generator) -> Points:
+        """Points in all the inputs."""
+        if not self._shape:
+            return self.along(reduced)
+        tails, inner = scipy.special.ndtr(-abs(reduced[:, -1])).clip(_TINY), reduced[:, -1] < 0
+        half_squares = np.empty(len(reduced))
+        half_squares[inner] = scipy.special.gammaincinv(self._shape, tails[inner])
+        half_squares[~inner] = scipy.special.gammainccinv(self._shape, tails[~inner])
+        ways = self.away(rng.standard_normal((len(reduced), self.basis.shape[1])))
+        lengths = np.sqrt(2 * half_squares) / np.linalg.norm(ways, axis=1)
+        points: Points = self.along(reduced) + lengths[:, None] * ways
         return points
 
-    def twins(self, points: Points, rng: np.random.Generator) -> Points:
-        """Points with the same coordinates, and otherwise unrelated."""
-        away = self.away(points)
-        return points - away + self.any_way(np.linalg.norm(away, axis=1), rng)
+    def along(self, reduced: Points) -> Points:
+        """The part that lies within the span, in all the inputs."""
+        return reduced[:, : len(self.basis)] @ self.basis
 
     def away(self, points: Points) -> Points:
         """The part that lies outside the span."""
         return points - points @ self.basis.T @ self.basis
-
-    def any_way(self, lengths: Values, rng: np.random.Generator) -> Points:
-        """Vectors of these lengths, in random directions outside the span."""
-        noise = self.away(rng.standard_normal((len(lengths), self.basis.shape[1])))
-        scaled: Points = noise * (lengths / np.linalg.norm(noise, axis=1))[:, None]
-        return scaled
-
-    def plus(self, vector: Values) -> Subspace:
-        """With that direction, unless it is in the span already."""
-        new = self.away(vector[None])
-        length = float(np.linalg.norm(new))
-        if not length > _LEAST_NEW * np.linalg.norm(vector):
-            return self
-        return Subspace(np.vstack([self.basis, new / length]))

@@ -1,0 +1,1 @@
+"""The loop that predicts, tests and learns."""

@@ -1,0 +1,179 @@
+"""Lines through a model's boundary, along which its probability is a sum over cells."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+import scipy
+
+from relcore import WeightedSample
+from relcore.protocols import Points, Values
+from relcore_auto._loop.draws import Draws, Testable
+from relcore_auto._shared.runs import Indices, Mask, Runs
+
+# Distances along a line from the point that it was drawn through. They are closest there.
+_NODES = 7 * np.sinh(np.linspace(-3.5, 3.5, 64)) / math.sinh(3.5)
+_STEPS, _MIDDLE = np.diff(_NODES), len(_NODES) // 2 - 1
+_BEHIND = 5.0  # A region's lines fan out from so many times its centre, behind the origin.
+_MOST_EXCESS = 2.5  # The blurred model's probability, as a multiple of its own.
+BLURRED_REACH = 2.5  # In blurs: how far outside the model's failure domain lines are drawn through.
+
+_EVEN, _POWER = 0.15, 0.3  # This share of the lines goes to regions by a power of their weights.
+# The shares of the checks that lie near a crossing, far from it, and anywhere behind it.
+_NEAR, _FAR, _BEHIND_SHARE = 0.7, 0.18, 0.12
+_LEAST_WIDTH, _FAR_WIDTH = 0.005, 0.5
+
+
+@attrs.frozen(eq=False)
+class Lines:
+    model: Testable
+    origins: Points
+    directions: Points
+    columns: Points
+    """The model at each line's nodes."""
+
+    log_densities: Points
+    """The inputs' density at the nodes, over the model's probability and the line's own chance."""
+
+    @classmethod
+    def through(cls, draws: Draws, blur: float, n: int, rng: np.random.Generator) -> Lines:
+        """Through points of the sample, by the probability that they would have if the model erred
+        by `blur`. The regions share out each point's density, and each has its own lines.
+        """
+        model, centres, sample = draws.solved.model, draws.solved.centres, draws.sample
+        failing = sample[draws.margins <= 0].log_total
+        while True:
+            with np.errstate(divide="ignore"):
+                blurred = sample.log_weights + np.log(_blurred(draws.margins / blur))
+            if scipy.special.logsumexp(blurred) < failing + math.log(_MOST_EXCESS) or blur < 1e-9:
+                break
+            blur /= 1.5
+
+        def memberships(points: Points) -> Points:
+            offsets = centres.log_weights - np.square(centres.points).sum(axis=1) / 2
+            return np.asarray(scipy.special.log_softmax(points @ centres.points.T + offsets, 1))
+
+        logs = memberships(sample.points)
+        owners = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
+        # A lesser region gets more than its share, since the model may underrate it.
+        logs = centres.log_weights - centres.log_total
+        boosts = np.logaddexp(0, math.log(_EVEN) + scipy.special.log_softmax(_POWER * logs) - logs)
+        boosted = WeightedSample(sample.points, blurred + boosts[owners])
+        rows = np.argsort(owners, kind="stable")
+        rows = rows[boosted[rows].resample(n, rng)]
+        origins, owners = sample.points[rows], owners[rows]
+        rays = origins + _BEHIND * centres.points[owners]
+        radii = np.linalg.norm(rays, axis=1, keepdims=True)
+
+        columns, densities = [], []
+        for origin, ray, radius, owner in zip(origins, rays, radii, owners, strict=True):
+            points = origin + _NODES[:, None] * ray / radius
+            columns.append(model.columns(points))
+            fan = scipy.special.xlogy(len(ray) - 1, np.abs(radius + _NODES))
+            fan[radius + _NODES <= 0] = -1e4
+            logs = memberships(points)[:, owner] + fan - np.square(points).sum(axis=1) / 2
+            densities.append((logs - logs.max()).clip(min=-600))
+        lines = cls(model, origins, rays / radii, np.array(columns), np.array(densities))
+        steps = _blurred(lines._margins / blur)
+        chances = (lines._masses * (steps[:, 1:] + steps[:, :-1])).sum(axis=1) / 2
+        scales = boosted.log_total - failing - boosts[owners] - np.log(chances.clip(min=1e-30))
+        return attrs.evolve(lines, log_densities=lines.log_densities + scales[:, None])
+
+    def __getitem__(self, rows: slice) -> Lines:
+        parts = (self.origins, self.directions, self.columns, self.log_densities)
+        return Lines(self.model, *(part[rows] for part in parts))
+
+    def probabilities(self) -> Values:
+        """Each line's estimate of the probability, as a multiple of the model's own."""
+        ends, parts = self._margins, self._parts
+        logs, falls = self.log_densities[:, :-1], np.diff(self.log_densities, axis=1)
+        first = np.exp(logs + np.log(scipy.special.exprel(parts * falls))) * parts * _STEPS
+        found = first * (ends[:, :-1] <= 0) + (self._masses - first) * (ends[:, 1:] <= 0)
+        return np.asarray(found.sum(axis=1))
+
+    def crossings(self, rng: np.random.Generator) -> tuple[Values, Values]:
+        """A place on each line's boundary, by its density; and the margin's slope there."""
+        cells, rows = _choice(self._crossing_chances, rng), np.arange(len(self.origins))
+        slopes = np.abs(np.diff(self._margins, axis=1))[rows, cells] / _STEPS[cells]
+        return _NODES[cells] + self._parts[rows, cells] * _STEPS[cells], slopes
+
+    def at(self, places: Values) -> Points:
+        points: Points = self.origins + places[:, None] * self.directions
+        return points
+
+    def moved(self, runs: Runs) -> tuple[Lines, Values]:
+        """With each line's model shifted to agree with its run; and the change in margin there."""
+        residuals, columns = self.model.residuals(runs), self.model.columns(runs.points)
+        gaps = self.model.margin(columns + residuals) - self.model.margin(columns)
+        return attrs.evolve(self, columns=self.columns + residuals[:, None]), gaps
+
+    def checks(
+        self, widths: Values, rng: np.random.Generator
+    ) -> tuple[Values, Values, Mask, Values]:
+        """For each line a random place, its distance from a crossing, its sign and its weight.
+
+        Most lie about `widths` from a crossing.
+        """
+        n, crossings = len(widths), _NODES[:-1] + self._parts * _STEPS
+        rows, chances, widths = (
+            np.arange(n),
+            self._crossing_chances,
+            widths.clip(_LEAST_WIDTH, _FAR_WIDTH),
+        )
+        behind = self._masses * (self._margins[:, 1:] <= 0) + 1e-9 * self._masses + 1e-300
+        behind /= behind.sum(axis=1, keepdims=True)
+        kinds, cells = rng.choice(3, n, p=[_NEAR, _FAR, _BEHIND_SHARE]), _choice(behind, rng)
+        around = crossings[rows, _choice(chances, rng)] + rng.laplace(
+            0, np.where(kinds, _FAR_WIDTH, widths)
+        )
+        places = np.where(kinds == 2, _NODES[cells] + rng.random(n) * _STEPS[cells], around)
+
+        cells = (np.searchsorted(_NODES, places) - 1).clip(0, len(_STEPS) - 1)
+        offsets, inside = np.abs(places[:, None] - crossings), np.abs(places) < _NODES[-1]
+        densities = _BEHIND_SHARE * behind[rows, cells] / _STEPS[cells]
+        for share, width in ((_NEAR, widths[:, None]), (_FAR, _FAR_WIDTH)):
+            densities += share * (chances * np.exp(-offsets / width) / (2 * width)).sum(axis=1)
+        both, parts = np.array([self._margins, self.log_densities]), (places - _NODES[cells])
+        margins, logs = both[:, rows, cells] + parts * (np.diff(both) / _STEPS)[:, rows, cells]
+        nearest = np.where(chances > 0.01, offsets, np.inf).min(axis=1)
+        return places, nearest, margins <= 0, inside * np.exp(inside * logs) / densities
+
+    @property
+    def _margins(self) -> Points:
+        flat = self.columns.reshape(-1, self.columns.shape[-1])
+        return self.model.margin(flat).reshape(self.columns.shape[:2])
+
+    @property
+    def _masses(self) -> Points:
+        """Of the cells between the nodes, within which the density is exponential."""
+        logs = self.log_densities
+        tops, falls = np.maximum(logs[:, 1:], logs[:, :-1]), np.abs(np.diff(logs, axis=1))
+        masses: Points = np.exp(tops) * scipy.special.exprel(-falls) * _STEPS
+        return masses
+
+    @property
+    def _parts(self) -> Points:
+        """How far into each cell the margin changes sign; a half where it does not."""
+        ends = self._margins
+        changes = np.diff(ends <= 0, axis=1)
+        return np.where(changes, ends[:, :-1] / np.where(changes, -np.diff(ends, axis=1), 1), 0.5)
+
+    @property
+    def _crossing_chances(self) -> Points:
+        """By the density at each crossing. A line with none that matters has its origin instead."""
+        chances = self._masses / _STEPS * np.diff(self._margins <= 0, axis=1)
+        chances[:, _MIDDLE] += 1e-3 * np.exp(self.log_densities[:, _MIDDLE]) + 1e-300
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+
+def _blurred(errors: Points) -> Points:
+    """A smooth step from one to zero, which it reaches."""
+    return np.maximum(scipy.special.ndtr(-errors) - scipy.special.ndtr(-BLURRED_REACH), 0)  # type: ignore[no-any-return]
+
+
+def _choice(weights: Points, rng: np.random.Generator) -> Indices:
+    """A column for each row, in proportion to its weights."""
+    sums = np.cumsum(weights, axis=1)
+    return np.asarray((sums >= rng.random((len(sums), 1)) * sums[:, -1:]).argmax(axis=1))

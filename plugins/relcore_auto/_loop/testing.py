@@ -1,0 +1,160 @@
+"""The test of a model by true runs, and the estimate from several tests.
+
+A line's first run lies near the predicted crossing, and its residual moves that crossing. A second
+run checks the sign of g at a random place on the line, which makes the result unbiased.
+"""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from relcore import Estimate, Run, WeightedSample
+from relcore.protocols import Points, Values
+from relcore_auto._loop.draws import Draws, Solved
+from relcore_auto._loop.lines import Lines
+from relcore_auto._shared.route import USUAL_TARGET, Settings, Unsuited
+from relcore_auto._shared.runs import Runs
+
+_BLUR = (0.02, 0.3)  # The range of the error that lines are drawn for, in deviations of the inputs.
+_ROUGHNESS = (0.25, 1.5)
+_LEAST_LINES, _LEAST_CHECKS = 16, 12  # Of a pool's first test; later ones may have half.
+_UNSEEN = 0.3  # Of one line's share: an error that all the lines so far may have missed.
+_SOLVING = 0.3  # The error of the model's own probability, as a part of that of its test.
+
+
+@attrs.frozen(eq=False)
+class Test:
+    """Relative to the model's probability. The default stands for a model that is untested."""
+
+    runs: Runs | None = None
+    gaps: Values = attrs.field(factory=lambda: np.full(1, _BLUR[1]))
+    """The residual at each line's first run, in the model's units."""
+
+    shift: float = _BLUR[1]
+    """How far the crossings moved, as a rule."""
+
+    changes: Values = attrs.field(factory=lambda: np.full(1, 100.0))
+    """What each line adds to the probability."""
+
+    roughness: float = 0.7
+    """The error that a line keeps after its first run, as a part of what it had before."""
+
+    reach: float = 0.0
+    """How far from a crossing signs have been wrong."""
+
+    wrong_sign: float = 0.0
+    """What one more wrong sign would add to a line."""
+
+    @property
+    def blur(self) -> float:
+        return float(np.clip(np.sqrt(np.mean(self.gaps**2)), *_BLUR))
+
+    @property
+    def factor(self) -> float:
+        return 1 + float(np.mean(self.changes))
+
+    @property
+    def work(self) -> float:
+        """The squared CoV that one line leaves, with the model's own error."""
+        return float(np.mean(self.changes**2) / np.clip(self.factor, 0.05, 1) ** 2) + 1e-6
+
+    def next(self, draws: Draws, size: int, checks: int, beside: Points, run: Run) -> Test:
+        """A new test, scaled by what this one found. The points `beside` share its first round.
+
+        With no checks it takes one round, and is no part of an estimate.
+        """
+        lines = Lines.through(draws, self.blur, run.affordable(size), run.rng)
+        places, slopes = lines.crossings(run.rng)
+        # Runs on the boundary alone would not show how g rises, nor whether it does so in steps.
+        points = lines.at(places + min(self.shift, _BLUR[1]) * run.rng.standard_normal(len(places)))
+        runs = Runs.at(np.vstack([points, beside])[: run.affordable(size + len(beside))], run)
+        first = runs[: len(points)]
+        moved, gaps = lines.moved(first)
+        changes = moved.probabilities() - lines.probabilities()
+        shifts = np.abs(gaps) / slopes.clip(min=1e-9)
+        test = Test(runs, gaps, 1.5 * float(np.median(shifts)), changes, self.roughness, self.reach)
+        if not checks:
+            return test
+        n = run.affordable(min(checks, len(first)))
+        # An invalid run that no policy decides is an error here, where the estimate rests on it.
+        Runs.at(points[np.isnan(first.margins)][:1], run, probe=False)
+        widths = np.maximum(self.roughness * shifts[:n].clip(np.median(shifts)), self.reach / 2)
+        places, offsets, predicted, weights = moved[:n].checks(widths, run.rng)
+        second = Runs.at(moved[:n].at(places), run, probe=False)
+        weights *= len(first) / n
+        signs = weights * ((second.margins <= 0) * 1.0 - predicted)
+        left = np.median(np.abs(lines[:n].moved(second)[1] - gaps[:n]))
+        return attrs.evolve(
+            test,
+            runs=runs + second,
+            changes=changes + np.pad(signs, (0, len(first) - n)),
+            roughness=float(np.clip(1.5 * left / (np.median(np.abs(gaps)) + 1e-3), *_ROUGHNESS)),
+            reach=float(offsets[signs != 0].max(initial=0.7 * self.reach)),
+            wrong_sign=float(np.quantile(weights, 0.35)),
+        )
+
+
+@attrs.frozen(eq=False)
+class Pool:
+    """A weighted mean of tests. Each weight was fixed before its test, so the mean is unbiased."""
+
+    lines: int = 0
+    weight: float = 0.0
+    total: float = 0.0
+    error: float = 0.0
+    unseen: float = 0.0
+    """What one more wrong sign would add, or one more line like the wildest so far."""
+
+    failures: WeightedSample | None = None
+    """Of the latest model."""
+
+    def extended(
+        self, solved: Solved, last: Test, work: float, settings: Settings, run: Run
+    ) -> tuple[Pool, Test]:
+        """With a test that would meet the target if each line left that `work`.
+
+        It takes a third of the runs so far at most, since the next model may be better.
+        """
+        target, halved = run.target_cov or USUAL_TARGET, 1 + bool(self.lines)
+        size = min(1.2 * work * (self.wanted(target) or 0), settings.spent(run) / 3)
+        size = int(max(size, max(_LEAST_LINES, 0.5 / target) / halved, settings.batch))
+        share = np.clip(0.7 * max(last.roughness, last.reach / 2 / (last.shift + 1e-3)), 0.2, 1)
+        checks = max(int(share * size), _LEAST_CHECKS // halved, settings.batch)
+        draws = Draws.of(solved, wanted := _SOLVING * max(target, (work / size) ** 0.5 / 2), run)
+        if not draws.cov < 2 * wanted:  # Its failure domain is too intricate to be solved.
+            raise Unsuited
+        test = last.next(draws, size, checks, np.empty((0, run.dimension)), run)
+        n, probability, cov = len(test.changes), draws.probability, draws.cov
+        weight = 1 / (work / n + (_UNSEEN / n) ** 2 + cov**2)
+        # A few lines know their own scatter only roughly, so the foreseen one counts as two more.
+        scatter = (n * float(np.var(test.changes)) + 2 * min(work, 10 * test.work)) / (n + 1)
+        error = weight * probability * math.sqrt(scatter / n + (cov * test.factor) ** 2)
+        worst = max(test.wrong_sign, float(np.abs(test.changes - test.changes.mean()).max()))
+        return Pool(
+            self.lines + n,
+            self.weight + weight,
+            self.total + weight * probability * test.factor,
+            math.hypot(self.error, error),
+            max(self.unseen, weight * probability * worst / n),
+            draws.failures,
+        ), test
+
+    @property
+    def cov(self) -> float:
+        relative = math.hypot(self.error, self.unseen) / self.total if self.total > 0 else math.inf
+        return math.hypot(relative, _UNSEEN / self.lines)
+
+    def wanted(self, target: float) -> float | None:
+        """The weight that would bring it to the target; None if a fresh start would cost half."""
+        if not self.weight:
+            return 1 / target**2
+        more = np.geomspace(0.02, 2, 40) / target**2
+        enough = (self.weight * self.cov) ** 2 + more < 0.95 * (target * (self.weight + more)) ** 2
+        return float(more[enough.argmax()]) if enough.any() and self.cov < 0.5 else None
+
+    def estimate(self, route: str) -> Estimate:
+        mean = Estimate(self.total / self.weight, self.cov, degrees_of_freedom=2 * self.lines)
+        return attrs.evolve(mean, failures=self.failures, route=route)

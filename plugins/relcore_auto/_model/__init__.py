@@ -1,0 +1,1 @@
+"""A model of g, learnt from its runs and solved at no further run."""

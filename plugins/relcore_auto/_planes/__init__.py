@@ -1,0 +1,86 @@
+"""The route for many components: planes stand for them, and are tested as any model is.
+
+The evidence that admits it is that the planes explain the components' failures in a wide sample.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from relcore import Progress, Run
+from relcore.sampling import LinearSystem, System
+from relcore_auto._loop.draws import Draws
+from relcore_auto._loop.scouting import Reach
+from relcore_auto._loop.testing import Pool, Test
+from relcore_auto._planes.model import PlaneModel
+from relcore_auto._planes.survey import Survey
+from relcore_auto._shared.route import USUAL_TARGET, Name, Route, Settings, Step, Unsuited
+from relcore_auto._shared.runs import Runs
+
+_MOST_NUMBERS = 20_000_000  # Components times inputs; one set of gradients is then 160 MB.
+_MOST_DEPTH = 40  # Failures that the system needs. A draw takes their square in time.
+_FIRST_LINES, _FIRST_ERROR = 24, 0.05
+_MOST_WORK, _MOST_RESTARTS = 10, 2  # Of a line. Sampling by sign would then be cheaper.
+
+
+def suits(system: System, dimension: int) -> bool:
+    depth = system.least or max(map(len, system.cut_sets or ()))
+    return system.size * dimension <= _MOST_NUMBERS and depth <= _MOST_DEPTH
+
+
+@attrs.frozen(eq=False)
+class Surveying:
+    settings: Settings
+    plain: Runs
+    runs: Runs
+    fallback: Callable[[Runs, LinearSystem | None], Route]
+
+    def step(self, run: Run) -> Step:
+        assert run.limit_state.system
+        survey = Survey(run.limit_state.system, self.plain, self.settings.depth, run)
+        try:
+            model = PlaneModel.of(survey.find_planes(run), survey.seen, run)
+        except Unsuited:
+            return self.fallback(self.runs + survey.seen, None), Progress()
+        runs, draws = self.runs + survey.seen, Draws.of(model.solved(_FIRST_ERROR), 0.1, run)
+        if (survey.is_rough and model.planes.system.least == 1) or not draws.probability:
+            return self.fallback(runs, model.planes), Progress()
+        reach = Reach.of(model, draws.probability, runs, self.settings.depth, run)
+        size = max(_FIRST_LINES, self.settings.spent(run) // 30)
+        guess = Test(gaps=np.full(1, _FIRST_ERROR), shift=_FIRST_ERROR)
+        test = guess.next(draws, size, 0, runs.points[:0], run)
+        later = _Testing(attrs.evolve(self, runs=runs), model.adjusted(test), (test,), str(reach))
+        return later, Progress(figures={"planes": len(model.planes.betas), "shift": test.shift})
+
+
+@attrs.frozen(eq=False)
+class _Testing:
+    start: Surveying
+    model: PlaneModel
+    tests: tuple[Test, ...]
+    """The last three."""
+
+    search: str
+    pool: Pool = attrs.field(factory=Pool)
+    restarts: int = 0
+
+    def step(self, run: Run) -> Step:
+        tests, start, model = self.tests, self.start, self.model
+        work = float(np.average([x.work for x in tests], weights=[len(x.changes) for x in tests]))
+        try:
+            if self.restarts > _MOST_RESTARTS or (work > _MOST_WORK and len(tests) > 1):
+                raise Unsuited
+            solved = model.solved(tests[-1].blur)
+            pool, test = self.pool.extended(solved, tests[-1], work, start.settings, run)
+        except Unsuited:
+            return start.fallback(start.runs, model.planes), Progress()
+        later = attrs.evolve(self, model=model.adjusted(test), tests=(*tests[-2:], test), pool=pool)
+        if not (pool.wanted(run.target_cov or USUAL_TARGET) and pool.failures):
+            return attrs.evolve(later, pool=Pool(), restarts=self.restarts + 1), Progress()
+        failed = model.columns(pool.failures.points) <= 0
+        estimate = pool.estimate(Name.PLANES.value)
+        estimate = attrs.evolve(estimate, search=self.search, failed_components=failed)
+        return later, Progress(estimate, done=True, can_refine=True, figures={"shift": test.shift})

@@ -1,0 +1,150 @@
+"""From one failure to the plane of its mode, by gradients on the boundary and signs elsewhere."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+import scipy
+
+from relcore import Run
+from relcore.protocols import Points, Values
+
+_RESOLUTION = 0.04  # Of a crossing. It moves a plane's probability by a tenth at most.
+_MOST_GRADIENTS = 4  # A corner takes one for each of its faces.
+_ARRIVED = 0.12  # The distance within which the tangents have foretold the boundary.
+_JUMP = 0.5  # The slope puts the boundary so far from where it is: g jumps there.
+_STEP, _LEAST_REALISED = 0.1, 0.3  # A step inwards, and the part of its promise that noise lacks.
+_NUDGE = 1e-3
+_STRETCH = 1.4  # How far beyond the tangents a ray is searched.
+_CORNER = 0.88  # The cosine below which a tangent is a face, and no part of a bulge.
+_SUSPECTS, _COMMON = 5, 0.4  # Inputs that are tried alone: the extreme ones, and those often seen.
+_DIFFERENCE, _SLIGHT = 0.005, 0.02  # The step for a group, and the part of a slope that is none.
+_FEW, _HELD = 4, 0.97  # So many inputs hold so much of a sparse direction.
+
+
+class NoSlope(Exception):
+    """The boundary is a step, a jump or noise."""
+
+
+@attrs.frozen(eq=False)
+class Plane:
+    normal: Values
+    beta: float
+    faces: tuple[Plane, ...] = ()
+    """Where it cuts across a corner, the tangents that meet there."""
+
+    @property
+    def is_sparse(self) -> bool:
+        return len(self.normal) > 2 * _FEW and np.sort(self.normal**2)[-_FEW:].sum() > _HELD
+
+
+def follow(failure: Values, usual: Values | None, run: Run) -> tuple[Plane | None, list[Plane]]:
+    """The plane across the nearest ray that was found to fail, if any, and the tangents.
+
+    Tangents that cut each other off lead into a corner or round a bulge (Kelley, 1960). If modes
+    may be sparse, `usual` says how often each input has been in one.
+    """
+    tangents: list[Plane] = []
+    point, best = _boundary(failure, 0 * failure, run), None
+    tangent, every = _tangent(point, usual, run), []
+    for step in range(1, _MOST_GRADIENTS + 1):
+        tangents.append(tangent)
+        every.append(tangent)
+        closest = _closest(tangents)
+        if not 0 < (promised := float(np.linalg.norm(closest))) < 2 * np.linalg.norm(failure):
+            break
+        normal = closest / promised
+        if (beta := crossing(normal, promised, run)) is None:
+            point = _boundary(failure, closest, run)
+        else:
+            if not (best and best.beta < beta):
+                best = Plane(normal, beta, _faces(tangents, closest))
+            if abs(beta - promised) < _ARRIVED:
+                break
+            point = (beta + _RESOLUTION / 2) * normal
+            tangents *= beta > promised
+        if step < _MOST_GRADIENTS:
+            try:
+                tangent = _tangent(point, usual, run)
+            except NoSlope:
+                break
+    return best, every
+
+
+def _faces(tangents: list[Plane], closest: Values) -> tuple[Plane, ...]:
+    meeting = tuple(x for x in tangents if x.normal @ closest < x.beta + _RESOLUTION)
+    sharp = any(x.normal @ closest < _CORNER * np.linalg.norm(closest) for x in meeting)
+    return meeting if sharp else ()
+
+
+def crossing(normal: Values, guess: float, run: Run) -> float | None:
+    """Where a ray begins to fail; None if not near the guess."""
+    radii = guess + np.array([-1, 1]) * _RESOLUTION
+    inner, outer = run.limit_state.probe(radii[:, None] * normal) <= 0
+    if outer and not inner:
+        return guess
+    ends = (radii[0], 0) if inner else (_STRETCH * guess + 1, radii[1])
+    if not (inner or run.limit_state.probe(ends[0] * normal[None])[0] <= 0):
+        return None
+    return float(_boundary(ends[0] * normal, ends[1] * normal, run) @ normal) - _RESOLUTION / 2
+
+
+def _boundary(failing: Values, safe: Values, run: Run) -> Values:
+    """A failing point next to the boundary. The resolution is along the way from the origin."""
+    while np.linalg.norm(failing - safe) > _RESOLUTION * max(np.linalg.norm(failing) / 5, 1):
+        middle = (failing + safe) / 2
+        fails = run.limit_state.probe(middle[None])[0] <= 0
+        failing, safe = (middle, safe) if fails else (failing, middle)
+    return failing
+
+
+def _tangent(point: Values, usual: Values | None, run: Run) -> Plane:
+    door = run.limit_state
+    value, nudged = door.probe(np.outer([1, 1 + _NUDGE], point))
+    if value == nudged or not np.isfinite(value):
+        raise NoSlope
+    gradient = None if usual is None else _sparse_gradient(point, value, usual, run)
+    if gradient is None:
+        gradient = door.gradient(point[None], np.array([value]))[0]
+    with np.errstate(all="ignore"):
+        unit = np.abs(gradient).max()
+        length = np.linalg.norm(gradient / unit)
+        normal, gap = -gradient / unit / length, value / unit / length
+        if not abs(gap) < _JUMP:
+            raise NoSlope
+        realised = (value - door.probe((point + _STEP * normal)[None])[0]) / unit / length
+        # At a corner the step may gain nothing, but a slope that is noise is far steeper than g.
+        outward = abs(nudged - value) / unit / length / (_NUDGE * abs(normal @ point) + 1e-12)
+    if not (realised > _LEAST_REALISED * _STEP or _LEAST_REALISED < outward < 1 / _LEAST_REALISED):
+        raise NoSlope
+    return Plane(normal, float(normal @ point + max(gap, -_RESOLUTION)))
+
+
+def _sparse_gradient(point: Values, value: float, usual: Values, run: Run) -> Values | None:
+    """By groups of inputs, the likeliest ones alone. None if many matter."""
+    if run.limit_state.has_gradient() or run.dimension < 4 * _SUSPECTS:
+        return None
+    order = np.argsort(-np.abs(point) - 10 * (usual > _COMMON))
+    groups = [*order[:_SUSPECTS, None], order[_SUSPECTS:]]
+    gradient = np.zeros(run.dimension)
+    while 0 < len(groups) <= 2 * _SUSPECTS:
+        moves = np.zeros((len(groups), run.dimension))
+        for move, group in zip(moves, groups, strict=True):
+            move[group] = run.rng.normal(size=len(group)) if len(group) > 1 else 1
+        slopes = (run.limit_state.probe(point + _DIFFERENCE * moves) - value) / _DIFFERENCE
+        if not np.isfinite(slopes).all():
+            return None
+        alone = np.array([len(group) == 1 for group in groups])
+        gradient += slopes[alone] @ moves[alone]
+        open_ = np.flatnonzero(~alone & (np.abs(slopes) > _SLIGHT * np.abs(gradient).max()))
+        groups = [part for i in open_ for part in np.array_split(groups[i], 3) if len(part)]
+    return None if groups else gradient
+
+
+def _closest(planes: list[Plane]) -> Values:
+    """The point beyond all that is nearest the origin, by Lawson and Hanson's programme."""
+    matrix: Points = np.array([[*plane.normal, plane.beta] for plane in planes]).T
+    target = np.eye(1, len(matrix), len(matrix) - 1)[0]
+    residual = matrix @ scipy.optimize.nnls(matrix, target)[0] - target
+    point: Values = -residual[:-1] / min(residual[-1], -1e-12)
+    return point

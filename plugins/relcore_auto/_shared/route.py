@@ -1,0 +1,51 @@
+"""A run is a chain of states, each of which takes one step along a route and names the next."""
+
+from __future__ import annotations
+
+import enum
+from typing import Protocol
+
+import attrs
+
+from relcore import Progress, Run
+
+USUAL_TARGET = 0.05
+
+
+class Name(enum.StrEnum):
+    """The routes, in the order in which they are tried."""
+
+    MODEL = "a tested model of g"  # `_loop`
+    PLANES = "tested planes for the components"  # `_planes`
+    SIGNS = "sampling by sign"  # `_signs`
+    SUBSET = "subset"  # `_signs.Subset`
+
+
+@attrs.frozen
+class Settings:
+    depth: float
+    """Of the search, as a multiple of the usual."""
+
+    batch: int
+    first: int
+    """The evaluations that had been made when the method began, as for an update's evidence."""
+
+    def spent(self, run: Run) -> int:
+        return run.limit_state.evaluations - self.first
+
+
+class Unsuited(Exception):
+    """The evidence for a route has failed, and the run goes on with the next."""
+
+
+class Route(Protocol):
+    def step(self, run: Run) -> Step: ...
+
+
+Step = tuple[Route, Progress]
+
+
+def expecting(progress: Progress, more: float, run: Run) -> Progress:
+    """With what the whole run will roughly cost, for the progress display."""
+    total = run.limit_state.evaluations + max(more, 0)
+    return attrs.evolve(progress, figures={**progress.figures, "expected_evaluations": total})

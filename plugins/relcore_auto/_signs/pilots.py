@@ -1,0 +1,137 @@
+"""Importance sampling in blocks, each from a density that the blocks before it have shaped.
+
+A block's density does not depend on the block itself, so the mean of any number is unbiased.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from relcore import Distribution, Estimate, Progress, Run
+from relcore_auto._shared.route import USUAL_TARGET, Route, Step, expecting
+from relcore_auto._signs.blocks import Block, Thinned
+
+_PILOT, _PILOT_GROWTH, _MOST_PILOTS = 400, 1.15, 10  # They cost 8,000 in all.
+_LEAST_EFFECTIVE = 18  # Failures in a pilot sample, from which its work is known roughly.
+_PER_EVALUATION = 0.006  # Work passes at which a CoV of 0.05 costs 2.4 times the pilots.
+_BLOCK, _BLOCKS, _LAST_BLOCKS = 200, 5, 12  # The least; and parts of all that will be needed.
+_COSTLY = 0.3  # Of the final sum. To outweigh a larger weight would take six times the sample.
+# A small sample tends to lack the few large weights, and so to stop early and low. So the final one
+# is at least this part of what has been spent, within that range.
+_LEAST_PART, _LEAST = 0.45, (2000, 6000)
+_AFTER_PATCHING = 2  # Times that, if the density has had to be patched.
+_LONG_SEARCH, _LONG_PART = 15_000, 1.5  # A longer search means a rough shape, and heavier tails.
+_LEAST_COV = 0.7  # In targets. The search has left out what seemed small beside the target.
+_RARE = 1e-4  # What makes a likelier failure dear here, such as noise, does so for subsets too.
+_MOST_RESTARTS = 2
+_NEGLECTED = 0.08  # A larger share of the weights marks a place that the density neglects.
+_PER_LEVEL = 20  # Subset simulation's work is about this times the square of its levels.
+_MOST_DOUBTED = 4  # Times the evaluations that the target needs; a warning may pass before that.
+
+
+class Learner(Protocol):
+    """Immutable: what it learns is a new learner."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def density(self) -> Distribution: ...
+
+    def learnt(self, block: Block, plan: Thinned, run: Run) -> Learner:
+        """From a block of its own density."""
+
+    def checked(self, pilot: Block, run: Run) -> tuple[Learner, bool]:
+        """With all that is known to fail, and whether its density had covered that."""
+
+    def completed(self, estimate: Estimate) -> Estimate:
+        """With what the density is known to leave out."""
+
+
+def splitting_cost(probability: float, target_cov: float) -> float:
+    """Roughly the evaluations that subset simulation needs."""
+    return _PER_LEVEL * max(-math.log10(probability), 1) ** 2 / target_cov**2
+
+
+@attrs.frozen(eq=False)
+class Pilots:
+    learner: Learner
+    fallback: Callable[[Any], Route]
+    """It takes the learner as it has become."""
+
+    patches: bool
+    """Whether a density that has left a region out is mended, or given up."""
+
+    rounds: int = 0
+    restarts: int = 0
+    spent: int = 0
+    before: Block | None = None
+    doubt: int = 1
+
+    def step(self, run: Run) -> Step:
+        size, before = int(_PILOT * _PILOT_GROWTH**self.rounds), self.before
+        plan = Thinned.of(self.learner.density, before.failures if before else None, run)
+        pilot = fresh = Block.drawn(plan, size, run)
+        rounds, spent, doubt = self.rounds + 1, self.spent + size, self.doubt
+        estimate, last = pilot.estimate("a pilot sample"), rounds >= _MOST_PILOTS
+        progress = Progress(estimate, figures={"pilot_work": pilot.work})
+        if before:  # Two samples together tell more, unless the density has just improved.
+            pilot = max(pilot, before + pilot, key=lambda stage: stage.failures.effective_size)
+        enough = pilot.failures.effective_size >= _LEAST_EFFECTIVE / (1 + last)
+        good = enough and (last or pilot.work < _PER_EVALUATION * (spent + 3 * _PILOT))
+        learner, whole = self.learner.learnt(fresh, plan, run), True
+        if good:
+            learner, whole = learner.checked(pilot, run)
+        if not whole:
+            good, doubt = last, _AFTER_PATCHING
+        if not (whole or self.patches) or (last and not good):
+            return self.fallback(learner), progress
+        later = Pilots(learner, self.fallback, self.patches, rounds, 0, spent, fresh, doubt)
+        if not good:
+            return later, progress
+        spent = run.limit_state.evaluations
+        least = doubt * int(np.clip(_LEAST_PART * spent, *_LEAST))
+        least = max(least, int(_LONG_PART * (spent - _LONG_SEARCH)))
+        needed = pilot.work / (run.target_cov or USUAL_TARGET) ** 2
+        final = _Final(Block(fresh.failures[:0]), later, pilot.work, least)
+        return final, expecting(progress, max(needed, least), run)
+
+
+@attrs.frozen(eq=False)
+class _Final:
+    stage: Block
+    pilots: Pilots
+    work: float
+    least: int
+
+    def step(self, run: Run) -> Step:
+        pilots, before = self.pilots, self.stage
+        usual = max(self.work / USUAL_TARGET**2, self.least)
+        early = before.evaluations < usual * (1 - 1 / _BLOCKS)
+        size = max(usual / _BLOCKS if early else before.evaluations / _LAST_BLOCKS, _BLOCK)
+        earlier = before.failures or (pilots.before.failures if pilots.before else None)
+        plan = Thinned.of(pilots.learner.density, earlier, run)
+        stage = before + (block := Block.drawn(plan, int(size), run))
+        if early or stage.largest_share > _NEGLECTED:
+            pilots = attrs.evolve(pilots, learner=pilots.learner.learnt(block, plan, run))
+        estimate = pilots.learner.completed(stage.estimate(pilots.learner.name))
+        others = stage.work - stage.evaluations * stage.largest_share**2
+        work = max(others, 1.0) if stage.failures.effective_size > _LEAST_EFFECTIVE else self.work
+        final_share = stage.largest_share * min(stage.evaluations / usual, 1)
+        dear = work > splitting_cost(min(estimate.probability or 1, _RARE), 1)
+        if final_share > _COSTLY or dear:
+            if dear or pilots.restarts == _MOST_RESTARTS:
+                return pilots.fallback(pilots.learner), Progress()
+            again = attrs.evolve(pilots, restarts=pilots.restarts + 1)
+            anew = _Final(Block(stage.failures[:0]), again, max(work, self.work), int(2 * usual))
+            return anew, Progress(figures={"largest_share": stage.largest_share})
+        sound = not estimate.warnings or stage.evaluations > _MOST_DOUBTED * usual
+        done = sound and stage.evaluations >= self.least and math.isfinite(estimate.cov)
+        floor = _LEAST_COV * min(run.target_cov or 1, USUAL_TARGET)
+        found = attrs.evolve(estimate, cov=max(estimate.cov, floor))
+        return _Final(stage, pilots, work, self.least), Progress(found, done=done, can_refine=True)

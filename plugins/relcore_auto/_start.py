@@ -1,0 +1,84 @@
+"""The first runs, which choose the route."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from relcore import Estimate, Progress, Run, WeightedSample
+from relcore.sampling import LinearSystem
+from relcore_auto import _planes
+from relcore_auto._loop.loop import Loop
+from relcore_auto._model.responses import are_few
+from relcore_auto._safe_side import SafeSide, turned
+from relcore_auto._shared.route import Name, Route, Settings, Step
+from relcore_auto._shared.runs import Runs
+from relcore_auto._signs import Plain, Widening
+from relcore_auto._signs.rare import RareValues
+
+_FIRST = (12, 2, 40)  # Plain draws: so many, so many more for each input, and at most.
+_COMMON = 0.25  # From here plain Monte Carlo is the cheapest way to sample by sign.
+_NEARLY_CERTAIN = 0.9  # From here the probability lacks the digits for β.
+_MOST_STORED = 500
+
+
+@attrs.frozen
+class Start:
+    """Plain draws, which show what g usually is."""
+
+    settings: Settings
+
+    def step(self, run: Run) -> Step:
+        stored = _stored(run)
+        count = max(min(_FIRST[0] + _FIRST[1] * run.dimension, _FIRST[2]) - len(stored), _FIRST[0])
+        # For a system, they also show which components matter.
+        count = max(count, _FIRST[2] * run.limit_state.has_components(), self.settings.batch)
+        points = run.rng.standard_normal((count, run.dimension))
+        plain = Runs.at(points[: run.affordable(count)], run, probe=False)
+        failures = WeightedSample.equal(plain.failures)
+        estimate = Estimate.from_counts(len(failures), len(plain), failures)
+        # An earlier run with this seed has stored these very points, which would look like ties.
+        stored = stored[~np.isin(stored.points[:, 0].round(7), plain.points[:, 0].round(7))]
+        route: Route = _Choice(self.settings, stored + plain, plain)
+        if estimate.probability > _NEARLY_CERTAIN:
+            safe = Runs.of(plain.points, turned(plain.margins), run)
+            route = SafeSide(_Choice(self.settings, safe, safe), failures, Plain())
+        estimate = attrs.evolve(estimate, route=f"{Name.SIGNS}, from the first draws")
+        return route, Progress(estimate, distance=math.inf)
+
+
+@attrs.frozen(eq=False)
+class _Choice:
+    settings: Settings
+    runs: Runs
+    plain: Runs
+
+    def step(self, run: Run) -> Step:
+        system = run.limit_state.system if run.limit_state.has_components() else None
+        is_common = np.mean(self.plain.margins <= 0) >= _COMMON
+        # No slope leads to the rare values of discrete inputs.
+        values: RareValues | None = RareValues.of(run)
+        if values and (is_common or (values := values.visited(run))):
+            return Plain() if is_common else Widening(self.runs.failures, values), Progress()
+
+        def by_sign(runs: Runs, planes: LinearSystem | None = None) -> Route:
+            return Plain() if is_common else Widening(runs.failures, planes=planes)
+
+        def by_planes(runs: Runs) -> Route:
+            if system and _planes.suits(system, run.dimension):
+                return _planes.Surveying(self.settings, self.plain, runs, by_sign)
+            return by_sign(runs)
+
+        if system and not are_few(system, self.plain):
+            return by_planes(self.runs).step(run)
+        return Loop(self.settings, self.runs, by_planes).step(run)
+
+
+def _stored(run: Run) -> Runs:
+    """A journal's runs: all if they are few, and else an even choice and those nearest failure."""
+    points, found = run.stored_evaluations()
+    runs = Runs.of(points, found, run)[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    even = np.arange(0, len(runs), 1 + 2 * len(runs) // _MOST_STORED)
+    return runs[np.union1d(even, np.argsort(np.abs(runs.margins))[: _MOST_STORED // 2])]
