@@ -36,7 +36,7 @@ def sensitivities():
     problem = rc.Problem(lambda R, S: R - S, inputs, correlation={("R", "S"): PEARSON})
     keys = [(name, moment) for name in MOMENTS for moment in ("mean", "std")]
     exact = [derivative(lambda m: lognormal_probability(m, PEARSON), MOMENTS, *k) for k in keys]
-    for method in ("auto", "surrogate-is", "ice", "subset", "sis"):
+    for method in ("auto", "ice", "subset", "sis"):
         runs = [rc.estimate(problem, method, rng=seed).sensitivity for seed in SEEDS]
         found, errors = (
             np.array([[getattr(run[name], moment + end) for name, moment in keys] for run in runs])

@@ -1,4 +1,4 @@
-"""The samplers on problems of different kinds, as `auto_accuracy.py` runs the default."""
+"""The samplers on problems of different kinds, as `costly_runs.py` runs the default."""
 
 import argparse
 

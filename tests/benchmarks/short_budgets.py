@@ -6,9 +6,9 @@ import numpy as np
 
 import relcore as rc
 
-METHODS = ["subset", "sis", "ce", "ice", "mede", "dm-pmc", "elliptical-mis", "auto", "surrogate-is"]
+METHODS = ["subset", "sis", "ce", "ice", "mede", "dm-pmc", "elliptical-mis", "auto"]
 PROBLEMS = ["four-branch", "rp110", "oscillator", "damped-oscillator", "four-planes"]
-FEW_INPUTS_ONLY = {"ce", "ice", "mede", "dm-pmc", "surrogate-is"}
+FEW_INPUTS_ONLY = {"ce", "ice", "mede", "dm-pmc"}
 SHARES = np.linspace(0.05, 0.95, 19)
 
 if __name__ == "__main__":

@@ -20,9 +20,8 @@ SWITCHES = {
     "ice": [0.502, 1.55, 2.4, 3.3],
     "sis": [0.502, 1.65, 2.47, 3.2],
     "subset": [1.282, 2.326, 3.09],
-    # A quarter of the plain draws fail; eight of the wide ones do.
-    "auto": [0.674, 4.2],
-    "surrogate-is": [0.674, 3.0],
+    # A quarter of the plain draws fail; nine tenths do.
+    "auto": [0.674, -1.282],
     # Ten of the first sample fail.
     "pmc": [3.92],
     "dm-pmc": [3.92],

@@ -97,7 +97,7 @@ def are_few(system: System, plain: Runs) -> bool:
     if len(table) < len(plain) / 2:
         return False
     middles, spreads = _middles_and_spreads(table)
-    indices = np.where(spreads > 0, middles / spreads.clip(min=1e-300), np.inf)
+    indices = np.divide(middles, spreads, out=np.full(len(spreads), np.inf), where=spreads > 0)
     order = np.argsort(indices)[: np.count_nonzero(indices <= _MATTERS * max(indices.min(), 2))]
     scores = (table - table.mean(axis=0))[:, order]
     scores /= np.linalg.norm(scores, axis=0).clip(min=1e-300)
