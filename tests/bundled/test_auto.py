@@ -157,6 +157,11 @@ def test_the_interval_does_not_collapse_without_a_disagreement():
     assert estimated("linear")[0].cov > 0.015
 
 
+def test_a_sharp_bend_at_the_boundary_leaves_no_bias():
+    problem = next(x for x in tricky_problems(3) if x.name == "a change of slope")
+    assert holds(rc.estimate(problem, rng=0, target_cov=0.01), problem.reference)
+
+
 def test_a_poor_model_costs_evaluations_and_not_correctness(monkeypatch):
     sound, reference = estimated("linear")
     fit = Model.fit

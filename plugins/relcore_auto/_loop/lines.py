@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -32,7 +33,8 @@ class Lines:
     origins: Points
     directions: Points
     columns: Points
-    """The model at each line's nodes."""
+    residuals: Points
+    """The model at each line's nodes, and what the line's own run adds to it."""
 
     log_densities: Points
     """The inputs' density at the nodes, over the model's probability and the line's own chance."""
@@ -75,14 +77,15 @@ class Lines:
             fan[radius + _NODES <= 0] = -1e4
             logs = memberships(points)[:, owner] + fan - np.square(points).sum(axis=1) / 2
             densities.append((logs - logs.max()).clip(min=-600))
-        lines = cls(model, origins, rays / radii, np.array(columns), np.array(densities))
+        unmoved = np.zeros((len(origins), 1))
+        lines = cls(model, origins, rays / radii, np.array(columns), unmoved, np.array(densities))
         steps = _blurred(lines._margins / blur)
         chances = (lines._masses * (steps[:, 1:] + steps[:, :-1])).sum(axis=1) / 2
         scales = boosted.log_total - failing - boosts[owners] - np.log(chances.clip(min=1e-30))
         return attrs.evolve(lines, log_densities=lines.log_densities + scales[:, None])
 
-    def __getitem__(self, rows: slice) -> Lines:
-        parts = (self.origins, self.directions, self.columns, self.log_densities)
+    def __getitem__(self, rows: slice | Indices) -> Lines:
+        parts = (self.origins, self.directions, self.columns, self.residuals, self.log_densities)
         return Lines(self.model, *(part[rows] for part in parts))
 
     def probabilities(self) -> Values:
@@ -107,7 +110,7 @@ class Lines:
         """With each line's model shifted to agree with its run; and the change in margin there."""
         residuals, columns = self.model.residuals(runs), self.model.columns(runs.points)
         gaps = self.model.margin(columns + residuals) - self.model.margin(columns)
-        return attrs.evolve(self, columns=self.columns + residuals[:, None]), gaps
+        return attrs.evolve(self, residuals=residuals), gaps
 
     def checks(
         self, widths: Values, rng: np.random.Generator
@@ -117,11 +120,8 @@ class Lines:
         Most lie about `widths` from a crossing.
         """
         n, crossings = len(widths), _NODES[:-1] + self._parts * _STEPS
-        rows, chances, widths = (
-            np.arange(n),
-            self._crossing_chances,
-            widths.clip(_LEAST_WIDTH, _FAR_WIDTH),
-        )
+        rows, chances = np.arange(n), self._crossing_chances
+        widths = widths.clip(_LEAST_WIDTH, _FAR_WIDTH)
         behind = self._masses * (self._margins[:, 1:] <= 0) + 1e-9 * self._masses + 1e-300
         behind /= behind.sum(axis=1, keepdims=True)
         kinds, cells = rng.choice(3, n, p=[_NEAR, _FAR, _BEHIND_SHARE]), _choice(behind, rng)
@@ -135,14 +135,15 @@ class Lines:
         densities = _BEHIND_SHARE * behind[rows, cells] / _STEPS[cells]
         for share, width in ((_NEAR, widths[:, None]), (_FAR, _FAR_WIDTH)):
             densities += share * (chances * np.exp(-offsets / width) / (2 * width)).sum(axis=1)
-        both, parts = np.array([self._margins, self.log_densities]), (places - _NODES[cells])
-        margins, logs = both[:, rows, cells] + parts * (np.diff(both) / _STEPS)[:, rows, cells]
+        falls = (np.diff(self.log_densities) / _STEPS)[rows, cells]
+        logs = self.log_densities[rows, cells] + (places - _NODES[cells]) * falls
+        margins = self._margins[rows, cells + (places > crossings[rows, cells])]
         nearest = np.where(chances > 0.01, offsets, np.inf).min(axis=1)
         return places, nearest, margins <= 0, inside * np.exp(inside * logs) / densities
 
     @property
     def _margins(self) -> Points:
-        flat = self.columns.reshape(-1, self.columns.shape[-1])
+        flat = (self.columns + self.residuals[:, None]).reshape(-1, self.columns.shape[-1])
         return self.model.margin(flat).reshape(self.columns.shape[:2])
 
     @property
@@ -153,12 +154,17 @@ class Lines:
         masses: Points = np.exp(tops) * scipy.special.exprel(-falls) * _STEPS
         return masses
 
-    @property
+    @cached_property
     def _parts(self) -> Points:
-        """How far into each cell the margin changes sign; a half where it does not."""
-        ends = self._margins
-        changes = np.diff(ends <= 0, axis=1)
-        return np.where(changes, ends[:, :-1] / np.where(changes, -np.diff(ends, axis=1), 1), 0.5)
+        """How far into each cell the sign changes, by bisection; a half where it does not."""
+        changes = np.diff(fails := self._margins <= 0, axis=1)
+        parts, (rows, cells) = np.full(changes.shape, 0.5), np.nonzero(changes)
+        crossed = self[rows]
+        for step in 0.5 ** np.arange(2, 12 * bool(len(rows))):
+            columns = self.model.columns(crossed.at(_NODES[cells] + parts[changes] * _STEPS[cells]))
+            is_before = (self.model.margin(columns + crossed.residuals) <= 0) == fails[rows, cells]
+            parts[changes] += np.where(is_before, step, -step)
+        return parts
 
     @property
     def _crossing_chances(self) -> Points:

@@ -16,7 +16,7 @@ from relcore_auto._model.model import Model
 from relcore_auto._model.solving import Solution, likeliest
 from relcore_auto._shared.runs import Runs
 
-_DIRECTIONS, _CANDIDATES, _MOST_RUNS = 2000, 400, 40
+_DIRECTIONS, _CANDIDATES, _MOST_RUNS = 2000, 400, 60
 _BEYOND = 0.5  # A plane this much further than the reliability index adds about a tenth or less.
 _MISSED = 0.01  # The share of directions that may stay open.
 _HIT = 0.14  # The share of all directions that one run rules out.
