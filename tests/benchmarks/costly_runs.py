@@ -53,7 +53,7 @@ SETS = {
     "dynamic": (lambda: catalogue(lambda x: x.system and x.dimension > 100), 6, 0.05),
     "generated-systems": (lambda: [generate_system(seed) for seed in range(3000, 3100)], 1, 0.05),
     "awkward": (awkward_systems, 6, 0.05),
-    "one-margin": (one_margin, 4, 0.05),
+    "one-margin": (one_margin, 3, 0.05),
     "rough": (rough_problems, 6, 0.05),
     "generated-rough": (lambda: [generate_rough(seed) for seed in range(5000, 5060)], 1, 0.05),
     "tight": (

@@ -45,7 +45,6 @@ def test_right_on_every_hard_case(case):
         ("four-branch", 4, 300),
         ("rp25", 1, 400),
         ("rp63", 1, 300),
-        ("rp54", 1, 900),
         ("damped-oscillator", 1, 600),
         ("duffing", 2, 1500),
         ("column", 1, 400),
@@ -155,6 +154,14 @@ def test_the_generators_answers_are_right(problem):
 
 def test_the_interval_does_not_collapse_without_a_disagreement():
     assert estimated("linear")[0].cov > 0.015
+
+
+def test_twenty_inputs_that_all_bend():
+    problem = rc.benchmark("rp54", gradient=False)
+    results = [rc.estimate(problem, rng=seed) for seed in range(3)]
+    assert all(holds(result, problem.reference) and not is_flagged(result) for result in results)
+    assert {(result.route, len(result.regions)) for result in results} == {(ROUTE, 1)}
+    assert np.median([result.evaluations for result in results]) <= 900
 
 
 def test_a_sharp_bend_at_the_boundary_leaves_no_bias():
