@@ -185,11 +185,15 @@ class Loop:
             by_sign = self.by_sign or (jumps and run.dimension <= _FEW_FOR_SIGNS)
             loop = attrs.evolve(loop, pool=Pool(), restarts=self.restarts + 1, by_sign=by_sign)
             return loop, Progress(figures=figures)
+        reach = self.search.reach(solution, loop.runs, self.settings.depth, run)
+        has_plateau = any(response.plateau < np.inf for response in model.smooth)
+        if has_plateau and 2 * np.sum(reach.distances < reach.goal) > len(reach.distances):
+            raise Unsuited  # Neither a slope nor a safe run speaks against further modes.
         points, is_system = pool.failures.points, run.limit_state.has_components()
         estimate = attrs.evolve(
             pool.estimate(Name.MODEL.value),
             regions=solution.regions(),
-            search=str(self.search.reach(solution, loop.runs, self.settings.depth, run)),
+            search=str(reach),
             failed_components=model.failed_components(points, self.runs) if is_system else None,
             invalid_share=float(pool.failures.weights @ model.invalid(points)),
         )
