@@ -164,6 +164,7 @@ def test_stored_crashes_can_be_run_again(cli, journal, tmp_path):
         "monte-carlo",
         "--set",
         "samples=200",
+        "--seed=1",
         "--json",
     ]
     invalid = []
