@@ -1,8 +1,6 @@
-"""`auto`, and `surrogate-is`, which is the same loop with a least size for its rounds."""
+"""`auto`, and `surrogate-is`, which is the same but for the size of its waves."""
 
 from __future__ import annotations
-
-from typing import ClassVar
 
 import attrs
 
@@ -10,6 +8,8 @@ from relcore import Capabilities, Run, options
 from relcore_auto._shared.route import Route, Settings, Step
 from relcore_auto._signs import Subset
 from relcore_auto._start import Start
+
+_CLAIMS = Capabilities(high_dimension=True, default_target_cov=0.05, conservative=True, max_steps=200)
 
 
 @attrs.frozen(kw_only=True)
@@ -19,12 +19,15 @@ class Auto:
     search: float = options.number(1.0, above=0.1, below=20)
     """How deep the search for further modes of failure goes. Its cost is about in proportion."""
 
-    capabilities: ClassVar = Capabilities(
-        high_dimension=True, default_target_cov=0.05, conservative=True, max_steps=200
-    )
+    batch: int = options.count(1)
+    """How many runs can be made at once. Rounds are whole multiples of it."""
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return attrs.evolve(_CLAIMS, batch=self.batch)
 
     def start(self, run: Run) -> Route:
-        return Start(Settings(self.search, 1, run.limit_state.evaluations))
+        return Start(Settings(self.search, self.batch, run.limit_state.evaluations))
 
     def start_again(self, last: Route, run: Run) -> Route:
         return last.again(run) if isinstance(last, Subset) else self.start(run)
@@ -35,10 +38,7 @@ class Auto:
 
 @attrs.frozen(kw_only=True)
 class SurrogateSampling(Auto):
-    """As auto, with at least `batch` points in each round that tests its model of g."""
+    """As auto, in waves of five runs."""
 
     batch: int = options.count(5)
-    """The least number of points evaluated together while learning; at least your workers."""
-
-    def start(self, run: Run) -> Route:
-        return Start(Settings(self.search, self.batch, run.limit_state.evaluations))
+    """How many runs can be made at once. Rounds are whole multiples of it."""

@@ -34,9 +34,12 @@ class Start:
         stored = _stored(run)
         count = max(min(_FIRST[0] + _FIRST[1] * run.dimension, _FIRST[2]) - len(stored), _FIRST[0])
         # For a system, they also show which components matter.
-        count = max(count, _FIRST[2] * run.limit_state.has_components(), self.settings.batch)
-        points = run.rng.standard_normal((count, run.dimension))
-        plain = Runs.at(points[: run.affordable(count)], run, probe=False)
+        count = max(count, _FIRST[2] * run.limit_state.has_components())
+        most = run.allowance * (0.35 if run.dimension > 6 else 0.25)
+        if run.limit_state.has_components() and run.allowance > run.dimension + _FIRST[0]:
+            most = min(most, (run.allowance - run.dimension) / 2)  # A gradient serves them all.
+        count = self.settings.near(min(count, max(most, 3)), run)
+        plain = Runs.at(run.rng.standard_normal((count, run.dimension)), run, probe=False)
         failures = WeightedSample.equal(plain.failures)
         estimate = Estimate.from_counts(len(failures), len(plain), failures)
         # An earlier run with this seed has stored these very points, which would look like ties.
@@ -71,7 +74,7 @@ class _Choice:
                 return _planes.Surveying(self.settings, self.plain, runs, by_sign)
             return by_sign(runs)
 
-        if system and not are_few(system, self.plain):
+        if system and run.allowance > run.dimension + 3 and not are_few(system, self.plain):
             return by_planes(self.runs).step(run)
         return Loop(self.settings, self.runs, by_planes).step(run)
 

@@ -22,6 +22,7 @@ from relcore_classic._design_point import (
     search,
 )
 from relcore_classic._system_form import Start
+from relcore_classic._together import Together
 
 _RESTARTS = 6
 
@@ -47,9 +48,9 @@ class Search:
     def is_closer(self, end: SurfacePoints) -> bool:
         return self.found is None or bool(end.radii[0] < self.found.radii[0] - TOLERANCE)
 
-    def ended(self) -> tuple[SurfacePoints, bool]:
+    def ended(self, run: Run) -> tuple[SurfacePoints, bool]:
         """Where the search ends, and whether that is a design point."""
-        end = search(self.surface, self.start)
+        end = search(Together(self.surface, self.start.points, run), self.start)
         converged = bool(end.are_design_points(ACCEPTED)[0])
         return end, converged and (not self.is_closer(end) or is_on_boundary(self.surface, end))
 
@@ -63,7 +64,8 @@ class Search:
         direction = run.rng.standard_normal((1, run.dimension))
         direction /= np.linalg.norm(direction)
         point = found.points + 0.2 * direction if found else (1 + self.attempts / 2) * direction
-        start = SurfacePoints.at(self.surface, point)
+        # Until a search has converged, a gradient must pass the limit state's check for noise.
+        start = SurfacePoints.at(Together(self.surface, point, run) if found else self.surface, point)
         return attrs.evolve(self, start=start, attempts=self.attempts + 1, found=found), Progress(
             figures=figures
         )
@@ -87,7 +89,7 @@ class FirstOrder:
         """One search: from the origin, from random points until one converges, then a check."""
         if isinstance(state, Start):
             return state, state.step(run)
-        end, converged = state.ended()
+        end, converged = state.ended(run)
         figures = {"distance": float(end.radii[0]), "converged": converged}
         if state.found is None:
             return state.again(end if converged else None, run, figures)

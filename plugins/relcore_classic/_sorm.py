@@ -54,7 +54,7 @@ class SecondOrder:
     def step(self, state: tuple[Search, int], run: Run) -> tuple[tuple[Search, int], Progress]:
         """FORM's searches until one converges. The curvatures then show whether it is a saddle."""
         search, saddles = state
-        end, converged = search.ended()
+        end, converged = search.ended(run)
         figures = {"distance": float(end.radii[0]), "converged": converged}
         if not converged:
             search, progress = search.again(None, run, figures)

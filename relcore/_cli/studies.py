@@ -21,7 +21,7 @@ from relcore._studies.reproduction import reproduce
 from relcore._studies.study import as_csv
 from relcore._studies.study_table import ranking_table
 
-_RUNS_FORMAT_VERSION = 1
+_RUNS_FORMAT_VERSION = 2
 _repeats = click.option("--repeats", type=click.IntRange(min=1), help="Runs per cell.")
 
 

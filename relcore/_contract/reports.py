@@ -178,6 +178,11 @@ class Capabilities:
     patience: int = attrs.field(default=5, validator=arguments.count)
     """The steps within which its `distance` must fall by 1%, or faster than before."""
 
+    batch: int | None = attrs.field(
+        default=None, validator=attrs.validators.optional(arguments.count)
+    )
+    """For a scheme that sizes its rounds by `run.whole_waves`, the runs that can be made at once."""
+
 
 def capabilities_of(scheme: object) -> Capabilities:
     declared = getattr(scheme, "capabilities", Capabilities())

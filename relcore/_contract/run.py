@@ -62,6 +62,10 @@ class Door(Protocol):
         evaluations. Passing the `values` at the points saves one evaluation each.
         """
 
+    @property
+    def difference_step(self) -> float:
+        """The step of those differences, in standard space."""
+
     def has_components(self) -> bool:
         """Whether the problem is a system."""
 
@@ -97,6 +101,13 @@ class _Inputs(Protocol):
     def steps(self) -> list[tuple[Values, Values]]: ...
 
 
+class _Planner(Protocol):
+    @property
+    def allowance(self) -> float: ...
+
+    def whole_waves(self, n: int, /) -> int: ...
+
+
 @attrs.frozen(eq=False)
 class Run:
     """Everything that a scheme may use. The driver makes it."""
@@ -116,6 +127,7 @@ class Run:
     _inputs: _Inputs
     _warnings: list[str] = attrs.field(factory=list)
     _earlier: Callable[[], tuple[Points, Array]] | None = None
+    _planner: _Planner | None = None
 
     def stored_evaluations(self) -> tuple[Points, Array]:
         """Points that a journal held for this model when the run first began, with g at each.
@@ -135,6 +147,24 @@ class Run:
         if self.limit_state.remaining < 1:
             raise BudgetExhausted
         return int(min(n, self.limit_state.remaining))
+
+    @property
+    def allowance(self) -> float:
+        """The evaluations left to plan with; infinite without a budget.
+
+        While a journal replays a run that had a smaller budget, it is what that run had left. So a
+        scheme that plans by it asks for the same points again, and then for more.
+        """
+        return self._planner.allowance if self._planner else self.limit_state.remaining
+
+    def whole_waves(self, n: int) -> int:
+        """The size for the next round: `n` or more, as far as the `allowance` goes.
+
+        Together with any checks of the model that are due, it is a multiple of the `batch` in the
+        scheme's capabilities. With no evaluation left, the run ends here.
+        """
+        affordable = self.affordable(n)
+        return self._planner.whole_waves(n) if self._planner else affordable
 
     def draw(self, density: Distribution, n: int) -> Points:
         """`n` points of the density, or those of them that the budget has left room for.

@@ -225,6 +225,7 @@ def shared_fields(session: Session, status: str, warnings: Iterable[str]) -> dic
         )
     return {
         "evaluations": session.meter.evaluations,
+        "rounds": session.meter.rounds,
         "reused_evaluations": session.tallies.reused,
         "status": status,
         "warnings": list(dict.fromkeys(warnings)),

@@ -38,9 +38,10 @@ def load_result(path: str | os.PathLike[str]) -> Any:
 
 def _answer(stored: Mapping[str, Any]) -> Answer:
     kinds = {"curve": _curve, "quantile": _quantile, "design": _design}
-    if stored["kind"] not in list(kinds) or stored.get("format_version") != FORMAT_VERSION:
+    versions = range(1, FORMAT_VERSION + 1)
+    if stored["kind"] not in list(kinds) or stored.get("format_version") not in versions:
         raise InputError("This release cannot read it. If a later one wrote it, upgrade relcore.")
-    stored = {"reused_evaluations": 0, **stored}
+    stored = {"reused_evaluations": 0, "rounds": None, **stored}
     try:
         answer = kinds[stored["kind"]](
             stored, {key: stored[key] for key in attrs.fields_dict(Answer)}

@@ -72,6 +72,7 @@ def _pooled(
         # A run that found nothing counts as zero: leaving it out would bias the mean upwards.
         pool.add(ending.estimate or Estimate(0.0, math.inf))
         history.records[-1] |= {"probability": pool.probability, "cov": pool.cov}
+        history.extrapolate(pool.cov)
         if ending.cause == "stall" or run.limit_state.evaluations == spent:
             reason = ending.reason or "it made no evaluation"
             return Ending(pool.estimate(), "stall", f"in pooled run {len(pool)}, {reason}")

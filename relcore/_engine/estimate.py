@@ -91,11 +91,10 @@ def estimate_in(
         )
     gate = session.gate(parts, checked="sampled" if sampling else "exact", **place)
     ledger, inputs, evidence = gate.ledger, parts.inputs, None
-    history = History(
-        session.method["name"], _registry.registry().plugins, ledger, session.tallies.show
-    )
-    generator, limit_state = np.random.default_rng(seed), StandardLimitState(gate)
-    run = Run(inputs.dimension, generator, limit_state, target_cov, inputs, warned, gate.earlier)
+    plugins = _registry.registry().plugins
+    history = History(session.method["name"], plugins, ledger, session.tallies.show, target_cov)
+    generator, door = np.random.default_rng(seed), StandardLimitState(gate)
+    run = Run(inputs.dimension, generator, door, target_cov, inputs, warned, gate.earlier, gate)
     with gate.in_use():
         if parts.likelihood:
             ending, evidence = Update(session.scheme, run, gate, history, warned).posterior()
@@ -103,13 +102,14 @@ def estimate_in(
             ending = drive(session.scheme, run, history, ledger)
 
     found = ending.estimate or Estimate(0.0, math.inf)
-    status, warnings = judge(ending, found, gate, target_cov, sampling=sampling)
+    status, warnings = judge(ending, found, gate, target_cov, history.expected, sampling=sampling)
     return Result(
         estimate=attrs.evolve(found, beta=reliability_index(found, status, sampling=sampling)),
         explanation=Explainer(parts, found, ledger),
         status=status,
         warnings=[*warnings, *warned, *found.warnings],
         evaluations=ledger.meter.evaluations,
+        rounds=ledger.meter.rounds,
         gradient_evaluations=ledger.gradient_evaluations,
         invalid_evaluations=ledger.invalid.count,
         invalid_share=ledger.invalid.share(found),

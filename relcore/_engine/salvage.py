@@ -93,10 +93,13 @@ def _up_to(estimate: Estimate, bound: float) -> Estimate:
 
 
 def _supersedes(new: Estimate, old: Estimate | None, *, done: bool) -> bool:
-    """A later estimate knows more, unless it is a vague one that agrees with a sharper one."""
+    """A later estimate knows more, unless it is a vague one that agrees with a sharper one.
+
+    One that reports a search may be vague because of what that has found.
+    """
     if old is None or not old.probability:
         return bool(new.probability or new.trials)
-    if (done and new.probability) or not new.cov > max(1.5 * old.cov, _VAGUE):
+    if ((done or new.search) and new.probability) or not new.cov > max(1.5 * old.cov, _VAGUE):
         return True
     low, high = new.interval(0.95)
     return not low <= old.probability <= high

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import logging
 import math
 import os
 from collections.abc import Iterator, Mapping
@@ -65,7 +66,8 @@ class Session:
     ) -> Gate:
         journal = Journal(self._book, parts, origin or Origin()) if self._book else None
         if journal:
-            journal.book.begin(journal, self.seed, self._question)
+            journal.book.begin(journal, self.seed, self._question, self.max_evaluations)
+            self.meter.earlier_budgets = journal.book.earlier_budgets
         evaluator = Evaluator(parts, self.tallies, self._workers, journal)
         meter = Meter(whole=self.meter)
         return Gate(
@@ -76,6 +78,7 @@ class Session:
             threads=self._threads,
             offset=offset,
             sign=sign,
+            batch=capabilities_of(self.scheme).batch or 1,
         )
 
 
@@ -114,6 +117,7 @@ def open_session(
         BlasThreads().held() as threads,
         progress_bar(progress, specification["name"], "evaluations", max_evaluations) as show,
     ):
+        _compare_widths(capabilities.batch, pool.width)
         yield Session(
             scheme=scheme,
             method=specification,
@@ -126,6 +130,16 @@ def open_session(
             workers=pool,
             book=book,
             threads=threads,
+        )
+
+
+def _compare_widths(batch: int | None, workers: int) -> None:
+    """No part of the result, which is the same wherever the model runs."""
+    if batch and batch % workers:
+        logging.getLogger("relcore").warning(
+            "With %d workers and batch=%d, some workers wait in each round. Set the method's batch "
+            "to %d, or to a multiple of that.",
+            *(workers, batch, workers),
         )
 
 

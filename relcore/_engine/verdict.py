@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import scipy
@@ -12,6 +13,7 @@ from relcore._engine.driver import Ending
 from relcore._evaluation.gate import Gate
 from relcore._evaluation.invalid import InvalidValues
 from relcore._inputs.joint import Inputs
+from relcore._reporting.progress import roughly
 from relcore._results.findings import Status
 
 _IMPRECISE = 0.5
@@ -21,7 +23,13 @@ _MANY_ZEROS = 0.1
 
 
 def judge(
-    ending: Ending, estimate: Estimate, gate: Gate, target_cov: float | None, *, sampling: bool
+    ending: Ending,
+    estimate: Estimate,
+    gate: Gate,
+    target_cov: float | None,
+    expected: float | None,
+    *,
+    sampling: bool,
 ) -> tuple[Status, list[str]]:
     """The status, and the reasons for doubt that hold for any method."""
     ledger, evaluations = gate.ledger, gate.ledger.meter.evaluations
@@ -30,11 +38,7 @@ def judge(
     advice = "more samples, or another method" if sampling else "a sampling method"
     if ending.cause == "budget":
         status = "budget-exhausted"
-        goal = f"the CoV reached {target_cov:g}" if target_cov else "the method finished"
-        warnings.append(
-            f"The budget ran out after {evaluations:,} evaluations, before {goal}. "
-            "Raise max_evaluations."
-        )
+        warnings.append(_ran_out(estimate, evaluations, target_cov, expected))
     elif ending.cause == "stall":
         status = "stalled"
         warnings.append(f"The run stalled: {ending.reason}. Try {advice}.")
@@ -85,6 +89,20 @@ def judge(
             status = "mostly-invalid"
     warnings += _about_inputs(estimate, gate.parts.inputs)
     return status, [*warnings, *gate.warnings]
+
+
+def _ran_out(estimate: Estimate, spent: int, target: float | None, expected: float | None) -> str:
+    is_vague = target is not None and not estimate.cov <= target
+    goal = f"the CoV reached {target:g}" if is_vague else "the method finished"
+    if target and target < estimate.cov <= 1 and (expected or 0) <= spent:
+        expected = spent * (estimate.cov / target) ** 2
+    more = ""
+    if expected and spent < expected < math.inf:
+        more = f" That needs roughly {roughly(max(expected - spent, 1))} more."
+    return (
+        f"The budget ran out after {spent:,} evaluations, before {goal}.{more} "
+        "Raise max_evaluations."
+    )
 
 
 def reliability_index(estimate: Estimate, status: Status, *, sampling: bool) -> float | None:

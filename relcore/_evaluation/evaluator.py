@@ -76,7 +76,7 @@ def _evaluate_chunk(
 class Tallies:
     """Of a whole question. `show` is called with the number of evaluations finished so far."""
 
-    show: Update = attrs.field(default=lambda count, expected=None: None)
+    show: Update = attrs.field(default=lambda count, outlook="": None)
     finished: int = 0
     reused: int = 0
 

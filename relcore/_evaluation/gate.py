@@ -6,6 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Literal
 
+import attrs
 import numpy as np
 
 from relcore._base.arrays import Array, Points, Values
@@ -34,7 +35,7 @@ _BATCH_NUMBERS = 2**22
 class Gate:
     """`checked` says what the method needs of the model: noise may not be "exact".
 
-    The values that it gives are `sign` · (g − `offset`).
+    The values that it gives are `sign` · (g − `offset`). `batch` runs can be made at once.
     """
 
     def __init__(
@@ -47,7 +48,9 @@ class Gate:
         threads: BlasThreads | None = None,
         offset: float = 0.0,
         sign: float = 1.0,
+        batch: int = 1,
     ) -> None:
+        self._batch = batch
         self.parts, self._offset, self._sign = parts, offset, sign
         self.ledger = Ledger(
             meter or Meter(),
@@ -61,7 +64,8 @@ class Gate:
             parts.model, parts.inputs, self.ledger.meter, self._evaluator
         )
         doubted = checked is not None and not parts.well_behaved
-        self._rows = RowCheck(trials) if doubted and parts.model.vectorized else None
+        waits = batch > 1 or checked == "exact"
+        self._rows = RowCheck(trials, waits) if doubted and parts.model.vectorized else None
         self._repeats = RepeatCheck(trials) if doubted and checked == "exact" else None
         watched = doubted and parts.on_invalid != "raise"
         self._watch = OutageWatch(trials, parts.retries) if watched else None
@@ -72,6 +76,15 @@ class Gate:
         checks = (self._rows, self._repeats, self._evaluator)
         return [*self.parts.model.warnings, *(x.warning for x in checks if x and x.warning)]
 
+    @property
+    def allowance(self) -> float:
+        return self.ledger.meter.allowance
+
+    def whole_waves(self, n: int) -> int:
+        checks = len(self._rows.due) if self._rows else 0
+        size = int(min(n + checks + -(n + checks) % self._batch, self.allowance))
+        return size - checks if size > checks else size
+
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
         """The last runs are journalled though invalid, if that is nothing new for this model."""
@@ -80,6 +93,9 @@ class Gate:
         except KeyboardInterrupt:
             self._settle()
             raise
+        if self._rows:
+            with self._users_threads:
+                self._rows.finish()
         self._settle()
 
     def _settle(self) -> None:
@@ -137,13 +153,20 @@ class Gate:
     def _outcome(self, model: UserFunction, points: Points, tolerant: bool) -> Outcome:
         fatal = self.parts.on_invalid == "raise" and not tolerant
         is_model = model is self.parts.model
+        rows, count = self._rows if is_model else None, len(points)
+        shared = rows is not None and 0 < len(rows.due) <= self.allowance - count
         with self._users_threads:
-            physical = self.parts.inputs.to_physical(points)
+            sent = np.vstack([points, rows.due]) if rows and shared else points
+            physical = self.parts.inputs.to_physical(sent)
             watch = self._watch if is_model else None
-            attempts = Attempts(model, points, physical, self.ledger.meter, self._evaluator, watch)
+            attempts = Attempts(model, sent, physical, self.ledger.meter, self._evaluator, watch)
             outcome = attempts.outcome(self.parts.retries, fatal=fatal)
-            if self._rows is not None and is_model and (outcome.valid or not fatal):
-                self._rows.review(points, outcome)
+            if rows and shared:
+                rows.compare(outcome.at(np.arange(count, len(sent))))
+                outcome = attrs.evolve(outcome.at(np.arange(count)), cause=outcome.cause)
+                physical = physical[:count]
+            if rows and (outcome.valid or not fatal):
+                rows.review(points, outcome)
         if not outcome.valid:
             self.ledger.invalid.resolve(points, physical, outcome, fatal=fatal)
         if self._offset or self._sign < 0:

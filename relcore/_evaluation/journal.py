@@ -6,6 +6,7 @@ Resuming is replay. The same seed asks for the same points, and the journal answ
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -52,24 +53,33 @@ class Book:
         self.horizon: int | None = None
         """The frames before the run first began. A scheme learns from no others."""
 
+        self.earlier_budgets: tuple[int, ...] = ()
+        """Those that the run has been raised from."""
+
     @property
     def contents(self) -> form.Contents:
         return self.settings.contents
 
-    def begin(self, journal: Journal, seed: int, question: str) -> None:
+    def begin(self, journal: Journal, seed: int, question: str, budget: int | None) -> None:
         """Only the first call counts. A run that began before gets the horizon that it had then."""
         if self.horizon is not None:
             return
         probes = probes_of(journal.parts.inputs)
         run = {"seed": seed, "question": question, "setting": journal.setting}
+        budgets: list[float] = []
         for frame, stored in self.contents.runs:
             # An upgraded journal does not know what was asked.
-            stored = {"question": question, "setting": 0} | stored
+            stored = {"question": question, "setting": 0, "budget": None} | stored
             if all(stored[key] == x for key, x in run.items()) and alike(stored["probes"], probes):
-                self.horizon = frame
-                return
-        self.frames.append(form.json_frame(form.RUN, run | {"probes": probes}))
-        self.horizon = self.contents.frames + 1
+                self.horizon = self.horizon or frame
+                budgets.append(stored["budget"] or math.inf)
+        if (own := budget or math.inf) not in budgets:
+            self.frames.append(form.json_frame(form.RUN, run | {"probes": probes, "budget": budget}))
+            budgets.append(own)
+        self.horizon = self.horizon or self.contents.frames + 1
+        # Each budget carried on from the largest smaller one that was given before it.
+        while smaller := [x for x in budgets[: budgets.index(own)] if x < own]:
+            self.earlier_budgets = (int(own := max(smaller)), *self.earlier_budgets)
 
     def remember(self, new: Sequence[tuple[Question, Responses]]) -> None:
         if new:

@@ -66,6 +66,10 @@ class StandardLimitState:
             return np.full(points.shape, np.nan)
         return gradients
 
+    @property
+    def difference_step(self) -> float:
+        return self._parts.step
+
     def has_components(self) -> bool:
         return self._ledger.margins is not None
 

@@ -78,7 +78,11 @@ class Observed:
     def gradient(
         self, points: Points, values: Values | None = None, *, stand_in: bool = False
     ) -> Points:
-        return forward_differences(self.probe, points, values, self._gate.parts.step)
+        return forward_differences(self.probe, points, values, self.difference_step)
+
+    @property
+    def difference_step(self) -> float:
+        return self._gate.parts.step
 
     def has_components(self) -> bool:
         return False

@@ -19,6 +19,7 @@ _TOLERANCE = 0.01
 _NARROW = 0.1
 # A sample has this many points or more, and about this deviation or more in each input.
 _SAMPLE, _WIDE = 50, 0.5
+_PAIR = [1, 0]
 _MEND = (
     "Look for a mean, sum, maximum or norm without its axis, as np.mean([a, b]) for "
     "np.mean([a, b], axis=0), and for values that come back sorted. If the function handles one "
@@ -34,11 +35,16 @@ class RowCheck:
     """Evaluates three points of the first batch again, and one of the first that has a failure.
 
     A batch of finite differences shows less than a sample does, so the check begins anew at the
-    first sample.
+    first sample. Where rounds are dear it `waits`: its points are then `due` in the next batch, and
+    only a value that has changed costs rounds of their own.
     """
 
-    def __init__(self, trials: Trials) -> None:
-        self._trials = trials
+    def __init__(self, trials: Trials, waits: bool) -> None:
+        self._trials, self._waits = trials, waits
+        self.due: Points = np.empty((0, 0))
+        self._batch: tuple[Points, Points, list[int]] = (self.due, self.due, [])
+        """The points and the values of the batch in question, and the rows that are due."""
+
         self._begun = self._ended = self._sampled = False
         self._column: int | slice = slice(None)
         """Of a system's components, the one that the check follows."""
@@ -52,27 +58,41 @@ class RowCheck:
             and points[:_SAMPLE].std(axis=0).mean() > _WIDE
         ):
             self._sampled, self._begun, self._ended = True, False, False
-        if self._ended or len(points) < 2:
+        if self._ended or len(points) < 2 or len(self.due):
             return
         failed = bool((outcome.values <= 0).any())
         if self._begun and not failed:
             return
         rows = outcome.rows_with(Status.VALID, Status.NAN)
         if len(rows) >= 2 and np.ptp(points, axis=0).any():
-            self._ended = failed
-            with contextlib.suppress(Unaffordable, _Crashed):
-                self._check(points[rows], outcome.values[rows], outcome.table[rows])
+            self._ended, points, values = failed, points[rows], outcome.values[rows]
+            # Sorting the points of a difference moves one of them to either end.
+            first = len(points) - 1 if _is_narrow(points) else np.nan_to_num(values).argmin()
+            chosen, self._begun = [int(first), *_PAIR * (not self._begun)], True
+            self.due, self._batch = points[chosen], (points, outcome.table[rows], chosen)
+            if not self._waits:
+                self.finish()
 
-    def _check(self, points: Points, values: Values, table: Points) -> None:
-        self._column = slice(None)
-        is_narrow = np.ptp(points, axis=0).max() < _NARROW
-        # Sorting the points of a difference moves one of them to either end.
-        rows = [len(points) - 1 if is_narrow else int(np.nan_to_num(values, nan=0.0).argmin())]
-        again, pair = self._alone(points[rows[0]]), [1, 0]
-        if not self._begun:
-            # The batch itself may have gone to a journal or to workers one point at a time.
-            self._begun, rows = True, rows + pair
-            again = np.vstack([again, self._together(points[pair])])
+    def finish(self) -> None:
+        """Evaluate the points that are due: one alone, and any others together, since the batch
+        itself may have gone to a journal or to workers one point at a time.
+        """
+        due, self.due, self._column = self.due, self.due[:0], slice(None)
+        with contextlib.suppress(Unaffordable, _Crashed):
+            if len(due):
+                again = [self._alone(due[0]), *([self._together(due[1:])] if len(due) > 1 else [])]
+                self._check(np.vstack(again))
+
+    def compare(self, again: Outcome) -> None:
+        """Take the outcome at the points that were due."""
+        self.due = self.due[:0]
+        if len(again.rows_with(Status.VALID, Status.NAN)) == len(again.values):
+            with contextlib.suppress(Unaffordable, _Crashed):
+                self._check(again.table)
+
+    def _check(self, again: Points) -> None:
+        points, table, rows = self._batch
+        is_narrow = _is_narrow(points)
         if again.shape[1] != table.shape[1]:
             raise _Crashed
         self._column = most_changed(again, table[rows], table)
@@ -82,8 +102,8 @@ class RowCheck:
             return
         row = rows[int(apart.argmax())]
         earlier, self.warning = self.warning, _unsure(self._trials.describe(points[row]))
-        partners = points[pair]
-        if is_narrow or row in pair:
+        partners = points[_PAIR]
+        if is_narrow or row in _PAIR:
             partners = points[row] + np.sin(np.outer([1.0, 2.3], np.arange(points.shape[1]) + 1))
         trio = np.vstack([points[row], partners])
         if self._is_harmless(trio, values[row], apart.max(), 0.0 if is_narrow else spread):
@@ -139,6 +159,10 @@ class RowCheck:
         if len(outcome.rows_with(Status.CRASHED, Status.BATCH_CRASHED)):
             raise _Crashed
         return outcome.table[:, self._column]
+
+
+def _is_narrow(points: Points) -> bool:
+    return bool(np.ptp(points, axis=0).max() < _NARROW)
 
 
 def _spread(values: Values) -> float:

@@ -22,19 +22,32 @@ class Unaffordable(Exception):
 class Meter:
     budget: float = math.inf
     evaluations: int = 0
+    rounds: int = 0
     whole: Meter | None = None
     """That of the question which this run is a part of."""
+
+    earlier_budgets: tuple[int, ...] = ()
+    """The smaller ones under which a journal's runs of this question were planned, rising."""
 
     @property
     def remaining(self) -> float:
         return self.whole.remaining if self.whole else self.budget - self.evaluations
 
+    @property
+    def allowance(self) -> float:
+        """What is left of the first budget that is not yet spent."""
+        if self.whole:
+            return self.whole.allowance
+        left = (x - self.evaluations for x in self.earlier_budgets if x > self.evaluations)
+        return next(left, self.remaining)
+
     def spend(self, count: int) -> None:
+        """One round."""
         if count > self.remaining:
             raise BudgetExhausted
-        self.evaluations += count
-        if self.whole:
-            self.whole.evaluations += count
+        for meter in (self, self.whole) if self.whole else (self,):
+            meter.evaluations += count
+            meter.rounds += count > 0
 
 
 @attrs.frozen

@@ -20,7 +20,7 @@ from relcore._version import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def evaluations_text(count: int, reused: int) -> str:
@@ -44,6 +44,7 @@ class Wording:
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Answer:
     evaluations: int
+    rounds: int | None
     reused_evaluations: int
     status: str
     """Only "converged" means that the question was answered as it was asked."""
@@ -65,6 +66,7 @@ class Answer:
         return {
             "Method": self.method["name"],
             "Evaluations": evaluations_text(self.evaluations, self.reused_evaluations),
+            **({"Rounds": f"{self.rounds:,}"} if self.rounds else {}),
             "Status": self.status,
             "Seed": str(self.seed),
         }

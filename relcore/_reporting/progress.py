@@ -16,12 +16,12 @@ _NOTEBOOK_INTERVAL = 0.25
 
 
 class Update(Protocol):
-    def __call__(self, count: int, expected: float | None = None, /) -> None:
-        """`expected` is roughly the count at the end, and stays until another is given."""
+    def __call__(self, count: int, outlook: str = "", /) -> None:
+        """`outlook` says what the end will bring, and stays until another is given."""
 
 
-def _about(expected: float) -> str:
-    return f", of roughly {float(f'{expected:.2g}'):,.0f}"
+def roughly(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.0f}"
 
 
 def progress_bar(
@@ -36,7 +36,7 @@ def progress_bar(
             return _notebook_bar(label, unit, total)
         if wanted or (sys.stderr is not None and sys.stderr.isatty()):
             return _terminal_bar(label, unit, total)
-    return contextlib.nullcontext(lambda count, expected=None: None)
+    return contextlib.nullcontext(lambda count, outlook="": None)
 
 
 def _in_notebook() -> bool:
@@ -60,10 +60,10 @@ def _terminal_bar(label: str, unit: str, total: int | None) -> Iterator[Update]:
     ) as bar:
         task = bar.add_task(printable(label), total=total, end="")
 
-        def update(count: int, expected: float | None = None) -> None:
+        def update(count: int, outlook: str = "") -> None:
             bar.update(task, completed=count)
-            if expected:
-                bar.update(task, end=_about(expected), refresh=True)
+            if outlook:
+                bar.update(task, end=f", {outlook}", refresh=True)
 
         yield update
 
@@ -76,10 +76,10 @@ def _notebook_bar(label: str, unit: str, total: int | None) -> Iterator[Update]:
     handle = display(HTML(""), display_id=True)
     shown, end = -math.inf, ""
 
-    def update(count: int, expected: float | None = None) -> None:
+    def update(count: int, outlook: str = "") -> None:
         nonlocal shown, end
-        end = _about(expected) if expected else end
-        if expected or time.monotonic() - shown >= _NOTEBOOK_INTERVAL:
+        end = f", {outlook}" if outlook else end
+        if outlook or time.monotonic() - shown >= _NOTEBOOK_INTERVAL:
             shown = time.monotonic()
             extent = f' value="{count}" max="{total}"' if total else ""
             bar = f"{html.escape(label)} <progress{extent}></progress> {count:,} {unit}{end}"

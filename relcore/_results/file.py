@@ -25,6 +25,7 @@ _PLAIN_FIELDS = (
     "status",
     "warnings",
     "evaluations",
+    "rounds",
     "gradient_evaluations",
     "invalid_evaluations",
     "invalid_share",
@@ -42,7 +43,7 @@ _PLAIN_FIELDS = (
 _SINCE_VERSION_3 = {"reused_evaluations": 0} | dict.fromkeys(
     ("evidence", "evidence_cov", "alpha", "curvatures")
 )
-_SINCE_VERSION_4 = {"search": None}
+_SINCE_VERSION_4 = {"search": None, "rounds": None}
 _EXPLAINING_FIELDS = ("importance", "alpha", "problem", "priors", "steps", "versions")
 
 

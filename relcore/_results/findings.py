@@ -52,6 +52,9 @@ class Findings:
     evaluations: int
     """Every point at which the limit state was asked for."""
 
+    rounds: int | None
+    """The batches of those that had to wait for the one before; None from an earlier release."""
+
     reused_evaluations: int
     """Those of them that a journal answered, so that the model did not run."""
 
@@ -159,6 +162,7 @@ class Findings:
             x=np.arange(1, len(found[0]) + 1),
             probability=found[0],
             evaluations=self.evaluations,
+            rounds=self.rounds,
             reused_evaluations=self.reused_evaluations,
             status=self.status,
             warnings=self.warnings,

@@ -10,8 +10,8 @@ import numpy as np
 
 from relcore._studies.runner import Record
 
-_WHOLE = ("repeat", "seed", "evaluations", "gradient_evaluations", "steps")
-_NUMBERS = (*_WHOLE[:2], "probability", "cov", "low", "high", *_WHOLE[2:], "seconds")
+_WHOLE = ("repeat", "seed", "evaluations", "gradient_evaluations", "steps", "rounds")
+_NUMBERS = (*_WHOLE[:2], "probability", "cov", "low", "high", *_WHOLE[2:5], "seconds", "rounds")
 
 
 class RunTable:

@@ -50,6 +50,8 @@ class Record(NamedTuple):
     figures: str = "{}"
     """The last value of each of the method's own figures, as JSON."""
 
+    rounds: int | None = None
+
     @property
     def is_unanswered(self) -> bool:
         """The method has no estimate of its own.
@@ -106,7 +108,8 @@ def _run(cell: Cell, repeat: int, seed: int) -> Record:
         result.evaluations,
         result.gradient_evaluations,
         len(result.history),
-        json.dumps({k: x for k, x in figures.items() if k not in Record._fields and k != "run"}),
+        json.dumps({k: x for k, x in figures.items() if k not in (*Record._fields[:-1], "run")}),
+        result.rounds,
     )
 
 

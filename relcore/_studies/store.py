@@ -21,7 +21,7 @@ from relcore._plugins.versions import package_versions
 from relcore._studies.runner import Record
 from relcore._studies.write_ahead import WriteAhead, write_ahead
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"rcst")
 
 _SCHEMA = f"""
@@ -37,9 +37,16 @@ CREATE TABLE IF NOT EXISTS runs (
     status TEXT NOT NULL, message TEXT NOT NULL,
     probability REAL, cov REAL, low REAL, high REAL, far_low REAL, far_high REAL,
     evaluations INTEGER, gradient_evaluations INTEGER, steps INTEGER, figures TEXT NOT NULL,
+    rounds INTEGER,
     PRIMARY KEY (cell, repeat)
 ) WITHOUT ROWID;
 PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_FROM_VERSION_1 = f"""
+BEGIN IMMEDIATE;
+ALTER TABLE runs ADD COLUMN rounds INTEGER;
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
@@ -112,6 +119,10 @@ def _prepare(connection: sqlite3.Connection, path: object, *, create: bool) -> N
         raise InputError(f"{path} has format version {version}, from a later release. Upgrade.")
     if not tables:
         connection.executescript(_SCHEMA)
+    elif version == 1 and create:
+        connection.executescript(_FROM_VERSION_1)
+    elif version == 1:  # A reader leaves the file as it is.
+        connection.execute("CREATE TEMP VIEW runs AS SELECT *, NULL AS rounds FROM main.runs")
 
 
 class Store:

@@ -20,10 +20,10 @@ from relcore._studies.summary import Summary, description_of, runs_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CSV_FORMAT_VERSION = 2
+CSV_FORMAT_VERSION = 3
 
 _WITH_INTERVALS = ("mean", "relative_bias", "empirical_cov", "relative_rmse", "work", "coverage")
-_LAST = ("unanswered", "interval_width")  # The other columns keep their places of version 1.
+_LAST = ("unanswered", "interval_width", "rounds")  # The others keep their first places.
 
 
 @members_with_own_errors

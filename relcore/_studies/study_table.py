@@ -41,6 +41,7 @@ _COLUMNS: dict[str, Callable[[Summary], str]] = {
     "evals": lambda cell: number(cell.evaluations, ",.0f"),
     "grads": lambda cell: number(cell.gradient_evaluations, ",.0f"),
     "steps": lambda cell: number(cell.steps, ".1f"),
+    "rounds": lambda cell: number(cell.rounds, ",.1f"),
     "work": lambda cell: "*" * cell.best + _with_interval(cell, "work"),
     "cover": lambda cell: number(cell.coverage, ".0%"),
     "width": lambda cell: number(cell.interval_width),

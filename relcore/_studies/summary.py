@@ -58,6 +58,7 @@ class Summary:
     evaluations: float
     gradient_evaluations: float
     steps: float
+    rounds: float
     work: float
     """relative_rmse² × evaluations, with the gradients' price. Lower is better."""
 
@@ -131,7 +132,7 @@ def summarise(
             continue
         estimates[row] = 0.0 if unanswered else record.probability
         evaluations[row], gradients[row] = record.evaluations, record.gradient_evaluations
-        means.add({key: getattr(record, key) for key in ("gradient_evaluations", "steps")})
+        means.add({key: getattr(record, key) for key in ("gradient_evaluations", "steps", "rounds")})
         figures.add(json.loads(record.figures))
         if not unanswered:
             counts["covered"] += _within(reference, record.low, record.high)
@@ -162,6 +163,7 @@ def summarise(
         reported_cov=means["cov"],
         gradient_evaluations=means["gradient_evaluations"],
         steps=means["steps"],
+        rounds=means["rounds"],
         coverage=counts["covered"] / scored,
         flagged=counts["flagged"] / (runs or math.nan),
         silently_wrong=counts["silent"] / scored,

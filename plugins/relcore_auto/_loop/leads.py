@@ -23,6 +23,12 @@ _AROUND = np.linspace(-0.75, 1, 12)  # Distances from a tangent plane.
 _REMOTE = 2.5  # A plane this much further than the reliability index is not looked into.
 
 
+def cost(batch: int, run: Run) -> int:
+    """The runs that a lead usually takes."""
+    differences = run.dimension * (not run.limit_state.has_gradient())
+    return sum(n + -n % batch for n in (len(_INWARDS), 3, differences, len(_AROUND)))
+
+
 def follow(
     leads: Runs, model: Model, runs: Runs, beta: float, run: Run
 ) -> tuple[Runs, Model | None, Runs]:

@@ -8,17 +8,18 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
+import scipy
 
 from relcore import Estimate, Progress, Run
-from relcore.protocols import Points
 from relcore_auto._loop import leads
 from relcore_auto._loop.draws import Draws
 from relcore_auto._loop.scouting import doubts
 from relcore_auto._loop.search import MOST_GRADIENTS, Search, has_many_modes
-from relcore_auto._loop.testing import Pool, Test
+from relcore_auto._loop.testing import Pool, Test, untested
+from relcore_auto._loop.waves import Filled
 from relcore_auto._model.model import Model
 from relcore_auto._model.solving import Solution
-from relcore_auto._shared.route import USUAL_TARGET, Name, Route, Settings, Step, Unsuited
+from relcore_auto._shared.route import CUT_SHORT, USUAL_TARGET, Name, Route, Settings, Step, Unsuited, expecting
 from relcore_auto._shared.runs import Runs
 
 _RUNS_A_LINE = 1.3  # With its share of the checks.
@@ -28,6 +29,15 @@ _MOST_STEPS, _MOST_RESTARTS = 50, 3
 _MOST_BLIND = 7  # Steps without a failure, beside one for every 20 inputs.
 _FEW_FOR_SIGNS = 5  # Inputs, in which signs alone can teach any shape.
 _POOR, _LOST = 0.35, 0.7  # Shifts of the crossings, in deviations of the inputs.
+_FOR_TESTS, _FOR_SEARCH, _FOR_A_ROUND = 0.25, 0.15, 0.15  # The most, as shares of a budget.
+_LEAST_TEST, _USUAL_SEARCH = 28, 90  # Runs.
+_VAGUE = 0.25  # The CoV at which a test and a model that has learnt from it count alike.
+_LEARNING = 2.5  # The power of the runs by which a line's squared CoV usually falls.
+_LEAD = " A run failed where the model showed no failure, and was not followed up."
+
+
+def _target(run: Run) -> float:
+    return run.target_cov or USUAL_TARGET
 
 
 @attrs.frozen(eq=False)
@@ -36,9 +46,8 @@ class Loop:
     runs: Runs
     fallback: Callable[[Runs], Route]
     model: Model | None = None
-    chains: Points | None = None
-    """Failures of the last model."""
-
+    solution: Solution | None = None
+    latest: Estimate | None = None
     tests: tuple[Test, ...] = (Test(),)
     """Those since the search last found something."""
 
@@ -53,36 +62,93 @@ class Loop:
     """Signs were wrong far from a precise boundary: g jumps, and its values mislead."""
 
     def step(self, run: Run) -> Step:
+        if not run.limit_state.remaining:
+            return self, Progress(self._last_word(run), stalled=True, distance=self._distance)
         if not self._is_hopeless(run):
             with contextlib.suppress(Unsuited):
-                return self._round(run)
+                loop, progress = self._round(run)
+                loop = attrs.evolve(loop, latest=progress.estimate or loop.latest)
+                return loop, expecting(progress, loop._expected(run), run)
         return self.fallback(self.runs), Progress()
 
-    def _round(self, run: Run) -> Step:
+    @property
+    def _distance(self) -> float | None:
+        """Until a run has failed, the driver must know that the search for one is going on."""
+        return math.inf if self.steps < _MOST_BLIND and not len(self.runs.failures) else None
+
+    def _solved(self, run: Run) -> Solution | None:
+        """None while g has had one value, or if the model has no low places to sample."""
+        if not (model := Model.fit(self.runs, self.model, self.by_sign, run)).fits:
+            return None
+        starts = [self.solution.chains] if self.solution else []
+        solution = Solution.of(model, np.vstack([*starts, self.runs.failures]), run.rng)
+        return solution if solution.probability else None
+
+    def _last_word(self, run: Run) -> Estimate | None:
+        """The budget is spent. A vague test tells how wrong the model may be, but says less about
+        the probability than a model that has learnt from it too. The interval spans both.
+        """
+        tested, is_blind = self.latest, not (self._distance or len(self.runs.failures))
+        if is_blind or (tested and tested.cov < _VAGUE / 2) or not (solution := self._solved(run)):
+            return None
+        # Where the model shows no failure, its margins are roughly distances.
+        own = scipy.special.ndtr(scipy.special.ndtri(min(solution.probability, 1)) - solution.level)
+        tested = tested or untested(own, Name.MODEL)
+        gap = math.log(max(own, 1e-300) / max(tested.probability, 1e-300))
+        moved = gap * (1 - 1 / (1 + (tested.cov / _VAGUE) ** 4))
+        cov = math.sqrt(math.expm1(min(math.log1p(tested.cov**2) + moved**2 / 4, 3)))
+        reach = self.search.reach(solution, self.runs, self.settings.depth, run)
+        found = attrs.evolve(tested, probability=tested.probability * math.exp(moved), cov=cov)
+        freedom = tested.degrees_of_freedom if cov < 1 else 1
+        return self._searched(attrs.evolve(found, search=str(reach), degrees_of_freedom=freedom))
+
+    def _round(self, run: Run) -> tuple[Loop, Progress]:
         loop = self._with_gradients(run) if self._wants_gradient(run) else self
         loop, runs = attrs.evolve(loop, steps=self.steps + 1), loop.runs
-        if not (model := Model.fit(runs, loop.model, self.by_sign, run)).fits:
-            # g has had one value so far.
-            points = run.rng.standard_normal((16 + min(run.dimension, 30), run.dimension))
-            runs += Runs.at((2.5 + self.steps / 2) * points, run)
-            return attrs.evolve(loop, runs=runs), Progress()
-        starts = runs.failures if self.chains is None else np.vstack([self.chains, runs.failures])
-        solution = Solution.of(model, starts, run.rng)
-        loop = attrs.evolve(loop, model=model, chains=solution.chains)
-        if not solution.probability:
-            return loop, Progress()
+        if not (solution := loop._solved(run)):
+            count = self.settings.near(min(16 + min(run.dimension, 30), self._most(run)), run)
+            points = (2.5 + self.steps / 2) * run.rng.standard_normal((count, run.dimension))
+            return attrs.evolve(loop, runs=runs + Runs.at(points, run)), Progress()
+        loop = attrs.evolve(loop, model=(model := solution.model), solution=solution)
         is_unsettled = solution.level or model.has_rival or not len(runs.failures)
-        if is_unsettled or not self._is_ready(run):
-            return loop.learn(solution, run)
-        if not self.search.is_done:
+        is_ready, (to_learn, to_search) = not is_unsettled and self._is_ready(run), self._room(run)
+        if solution.level or not len(runs.failures):  # There is nothing to test yet.
+            return loop.learn(solution, run.allowance, run)
+        if not is_ready and self.settings.affords(to_learn, run):
+            return loop.learn(solution, to_learn, run)
+        if not self.search.is_done and self.settings.affords(to_search, run):
             last = self.tests[-1]
-            search, runs, model = self.search.next(solution, runs, last, self.settings, run)
+            search, runs, model = self.search.next(solution, runs, last, self.settings, to_search, run)
             tests = (*self.tests[:-1], attrs.evolve(last, reach=search.gap))
             tests = tests if search.first == self.search.first else (Test(),)
-            loop = attrs.evolve(loop, runs=runs, model=model, tests=tests, search=search)
+            pool = Pool() if search.has_news or search.unfollowed else self.pool
+            loop = attrs.evolve(loop, runs=runs, model=model, tests=tests, search=search, pool=pool)
+            loop = attrs.evolve(loop, latest=None) if search.has_news else loop
             if search.has_news or not search.is_done:
                 return loop, Progress()
-        return loop.estimate(solution, run)
+        return loop.estimate(solution, is_ready, run)
+
+    def _most(self, run: Run) -> float:
+        """The runs of one round that teaches."""
+        return max(_FOR_A_ROUND * self.settings.planned(run), 4)
+
+    def _room(self, run: Run) -> tuple[float, float]:
+        """What learning may spend, and what the search may. The rest is held back for a test."""
+        planned = self.settings.planned(run)
+        needed = _LEAST_TEST if self.pool.cov <= _target(run) else max(self._cost(run), _LEAST_TEST)
+        to_search = run.allowance - min(needed, _FOR_TESTS * planned)
+        is_due = not (self.search.is_done or self.search.is_cut and to_search < _FOR_SEARCH * planned)
+        return to_search - is_due * min(_FOR_SEARCH * planned, _USUAL_SEARCH), to_search
+
+    def _expected(self, run: Run) -> float:
+        """The runs that are still needed, if the model's error goes on falling as it usually does."""
+        spent, cost = self.settings.spent(run), _RUNS_A_LINE * min(self._work, 100) / _target(run) ** 2
+        if self.pool.lines:
+            cost *= max(1 - (_target(run) / self.pool.cov) ** 2, 0)
+        totals = spent * np.geomspace(1, 30, 50)
+        tests = np.maximum(cost * (spent / totals) ** _LEARNING, _LEAST_TEST / (1 + bool(self.pool.lines)))
+        search = min(20 + 4 * run.dimension, _USUAL_SEARCH) * self.settings.depth
+        return float((totals + tests).min() - spent + search * (not self.search.is_done))
 
     @property
     def _work(self) -> float:
@@ -96,7 +162,7 @@ class Loop:
 
     def _cost(self, run: Run) -> float:
         """Of tests that meet the target. A tight one waits no longer, since learning goes on."""
-        return _RUNS_A_LINE * self._work / max(run.target_cov or USUAL_TARGET, 0.03) ** 2
+        return _RUNS_A_LINE * self._work / max(_target(run), 0.03) ** 2
 
     def _has_stalled(self, count: int, factor: float) -> bool:
         """Whether over so many tests the shifts have not fallen by that factor."""
@@ -127,6 +193,8 @@ class Loop:
             return False
         if spent < self.gradient_from or len(model.directions) >= MOST_GRADIENTS - 3:
             return False
+        if self._room(run)[0] < leads.cost(self.settings.batch, run):
+            return False
         if run.limit_state.has_gradient():
             return not self._is_ready(run)
         shift = min(test.shift for test in self.tests[-2:])
@@ -137,11 +205,14 @@ class Loop:
     def _with_gradients(self, run: Run) -> Loop:
         """Where the last test found the model worst; at several places if it is quite lost."""
         door, last, model, runs = run.limit_state, self.tests[-1], self.model, self.runs
-        assert model is not None
-        assert last.runs is not None
+        assert model and last.runs and (solution := self.solution)  # noqa: PT018
+        filled = Filled(run, lambda n: doubts(solution, runs + filled.extra, n, run.rng))
+        run, cost = filled.run, leads.cost(self.settings.batch, run)
         worst, tangent = last.runs[np.argsort(-np.abs(last.gaps))], None
         is_lost = last.shift > _LOST and bool(len(model.directions))
         for start in range(0, 12 if is_lost else 4, 4):
+            if self._room(run)[0] < cost:
+                break
             if not (tangent := leads.tangent_at(worst[start : start + 4], model, run, novel=True)):
                 break
             if not start and model.normals(tangent.point[None])[0] @ tangent.normal > -0.9:
@@ -149,52 +220,59 @@ class Loop:
             model = model.told(tangent, runs, may_split=not is_lost)
         helps = tangent and (last.shift > _POOR or door.has_gradient())
         pause = int(self.settings.spent(run) * (1 if helps else 1.5))
-        return attrs.evolve(self, runs=runs, model=model, gradient_from=pause)
+        return attrs.evolve(self, runs=runs + filled.extra, model=model, gradient_from=pause)
 
-    def learn(self, solution: Solution, run: Run) -> Step:
+    def learn(self, solution: Solution, room: float, run: Run) -> tuple[Loop, Progress]:
         """A test without checks, which teaches the next fit and tells how good this one is."""
         size = max(14 if run.dimension > 3 else 8, self.settings.spent(run) // 6)
-        count = max(4, size // 4, self.settings.batch - size)
+        size = min(size + max(4, size // 4), self._most(run))
+        size = self.settings.near(size if size + 4 <= room else room, run)
         if not (draws := Draws.of(solution, 1.0, run)).probability:
             return self, Progress()
-        beside = doubts(solution, self.runs, count, run.rng)
-        test, rough = self.tests[-1].next(draws, size, 0, beside, run), None
+        beside = doubts(solution, self.runs, max(size // 5, min(4, size // 3)), run.rng)
+        test = self.tests[-1].next(draws, size - len(beside), 0, beside, run)
         assert test.runs is not None
-        runs = self.runs + test.runs
+        runs, rough = self.runs + test.runs, None
         if solution.level:
             test = attrs.evolve(test, changes=Test().changes)
-        elif len(runs.failures) and test.factor > 0:
-            cov = max((test.work / len(test.changes)) ** 0.5, abs(math.log(test.factor)), 0.3)
-            probability, route = solution.probability * test.factor, f"{Name.MODEL}, unfinished"
-            rough = Estimate(min(probability, 1), min(cov, 10), degrees_of_freedom=4, route=route)
+        elif len(runs.failures):
+            rough = self._searched(test.rough(solution.probability, Name.MODEL))
         loop = attrs.evolve(self, runs=runs, tests=(*self.tests, test), pool=Pool())
-        # Until a run has failed, the driver must know that the search for one was still going on.
-        distance = math.inf if self.steps < _MOST_BLIND and not rough else None
-        return loop, Progress(rough, distance=distance, figures={"shift": test.shift})
+        return loop, Progress(rough, distance=loop._distance, figures={"shift": test.shift})
 
-    def estimate(self, solution: Solution, run: Run) -> Step:
-        model, last = solution.model, self.tests[-1]
-        if model.rests_on_signs:  # A sign moves a crossing only roughly.
-            last = attrs.evolve(last, roughness=1.5)
-        pool, test = self.pool.extended(solution, last, self._work, self.settings, run)
-        assert test.runs is not None
-        loop = attrs.evolve(self, runs=self.runs + test.runs, tests=(*self.tests, test), pool=pool)
-        figures = {"shift": test.shift}
-        if not (pool.wanted(run.target_cov or USUAL_TARGET) and pool.failures):
+    def _searched(self, estimate: Estimate) -> Estimate:
+        if self.search.unfollowed:
+            return attrs.evolve(estimate, cov=max(estimate.cov, 0.5), warnings=[CUT_SHORT + _LEAD])
+        return attrs.evolve(estimate, warnings=[CUT_SHORT] * (not self.search.is_done))
+
+    def estimate(self, solution: Solution, is_ready: bool, run: Run) -> tuple[Loop, Progress]:
+        """If the model is not ready, only the budget calls for a test, and no later one joins it."""
+        model, test, loop, pool = solution.model, self.tests[-1], self, self.pool
+        if pool.cov > _target(run) or not self.search.is_done:
+            if model.rests_on_signs:  # A sign moves a crossing only roughly.
+                test = attrs.evolve(test, roughness=1.5)
+            pool, test = pool.extended(solution, test, self._work, self.settings, run)
+            assert test.runs is not None
+            loop = attrs.evolve(self, runs=self.runs + test.runs, tests=(*self.tests, test))
+        counts = is_ready and bool(pool.wanted(_target(run)) and pool.failures)
+        loop, figures = attrs.evolve(loop, pool=pool if counts else Pool()), {"shift": test.shift}
+        if is_ready and not counts:
             jumps = test.reach > 0.25 + 4 * test.shift and not run.limit_state.has_components()
             by_sign = self.by_sign or (jumps and run.dimension <= _FEW_FOR_SIGNS)
-            loop = attrs.evolve(loop, pool=Pool(), restarts=self.restarts + 1, by_sign=by_sign)
+            loop = attrs.evolve(loop, restarts=self.restarts + 1, by_sign=by_sign)
+        if not (pool.failures and pool.total > 0):
             return loop, Progress(figures=figures)
         reach = self.search.reach(solution, loop.runs, self.settings.depth, run)
+        done = counts and self.search.is_done
         has_plateau = any(response.plateau < np.inf for response in model.smooth)
-        if has_plateau and 2 * np.sum(reach.distances < reach.goal) > len(reach.distances):
+        if done and has_plateau and reach.chance < 0.5:
             raise Unsuited  # Neither a slope nor a safe run speaks against further modes.
         points, is_system = pool.failures.points, run.limit_state.has_components()
         estimate = attrs.evolve(
-            pool.estimate(Name.MODEL.value),
+            self._searched(pool.estimate(Name.MODEL.value)),
             regions=solution.regions(),
             search=str(reach),
             failed_components=model.failed_components(points, self.runs) if is_system else None,
             invalid_share=float(pool.failures.weights @ model.invalid(points)),
         )
-        return loop, Progress(estimate, done=True, can_refine=True, figures=figures)
+        return loop, Progress(estimate, done=done, can_refine=True, figures=figures)

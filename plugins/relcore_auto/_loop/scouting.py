@@ -68,12 +68,16 @@ class Reach:
             left *= 1 - covers[rows[-1]]
         return np.asarray(candidates[rows])
 
+    @property
+    def chance(self) -> float:
+        """The share of the directions that are ruled out."""
+        return 1 - np.count_nonzero(self.distances < self.goal) / max(len(self.distances), 1)
+
     def __str__(self) -> str:
-        share = 1 - np.count_nonzero(self.distances < self.goal) / max(len(self.distances), 1)
         return (
             f"A further flat mode of failure with a probability above "
             f"{scipy.special.ndtr(-self.goal):.0e} (beta below {self.goal:.1f}) would have been "
-            f"found with a chance of {min(share, 0.999):.1%}. A small or narrow region can still "
+            f"found with a chance of {min(self.chance, 0.999):.1%}. A small or narrow region can still "
             f"hide. The option search={2 * self.depth:g} looks further."
         )
 

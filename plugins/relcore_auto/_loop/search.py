@@ -9,6 +9,7 @@ from relcore import Run
 from relcore_auto._loop import leads
 from relcore_auto._loop.scouting import Reach, doubts
 from relcore_auto._loop.testing import Test
+from relcore_auto._loop.waves import Filled
 from relcore_auto._model.model import Model
 from relcore_auto._model.solving import Solution
 from relcore_auto._shared.route import Settings, Unsuited
@@ -34,6 +35,12 @@ class Search:
     has_news: bool = False
     """The model must be fitted again before it is tested."""
 
+    is_cut: bool = False
+    """The budget has kept it from some of its runs."""
+
+    unfollowed: Runs | None = None
+    """Failures against the model, which the budget has kept it from following."""
+
     gap: float = 0.0
     """How far behind the boundary g came back towards zero, if beyond the model's error."""
 
@@ -41,9 +48,14 @@ class Search:
         return Reach.of(solution.model, solution.probability, runs[self.first :], depth, run)
 
     def next(
-        self, solution: Solution, runs: Runs, test: Test, settings: Settings, run: Run
+        self, solution: Solution, runs: Runs, test: Test, settings: Settings, room: float, run: Run
     ) -> tuple[Search, Runs, Model]:
-        """One round of runs, and more for each lead until two in a row come to nothing."""
+        """One round of runs, and more for each lead until two in a row come to nothing.
+
+        All that takes about `room` runs at most.
+        """
+        end, cost = run.limit_state.evaluations + room, leads.cost(settings.batch, run)
+        room -= cost * (room > 2 * cost)
         model, rng, d, failures = solution.model, run.rng, run.dimension, solution.failures
         effort = settings.depth * min(settings.spent(run) / 15, 40)
         # A g that has shown kinks may have corners too, which few wide runs hit.
@@ -55,10 +67,13 @@ class Search:
             opposite - 0.4 * failures.weights @ failures.points,
             self.reach(solution, runs, settings.depth, run).points(model, self.retries, rng),
             0.7 * max(solution.beta, 2) * rng.standard_normal((int(2 * effort) * has_kinks, d)),
-            doubts(solution, runs, max(2 + int(effort), settings.batch), rng),
         ]
-        found = Runs.at(np.vstack(parts)[: run.affordable(sum(map(len, parts)))], run)
-        run.affordable(1)
+        wanted = sum(map(len, parts)) + 2 + int(effort)
+        size = run.whole_waves(wanted) if wanted <= room else settings.near(room, run)
+        parts = [part[: len(part) * size // wanted] for part in parts]
+        parts.append(doubts(solution, runs, size - sum(map(len, parts)), rng))
+        found = Runs.at(np.vstack(parts), run)
+        filled = Filled(run, lambda n: doubts(solution, runs + filled.extra, n, rng))
         kinds = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
         inside, across, wide = (np.flatnonzero(kinds == kind) for kind in range(3))
         before, after = model.before_and_after(found)
@@ -68,34 +83,39 @@ class Search:
         lows = np.unique(found.margins[wide].clip(max=0))  # With two, g jumps all round.
         if is_blocked and np.isfinite(lows).all() and (self.retries == _RETRIES or len(lows) < 3):
             raise Unsuited
-        is_done = not is_blocked or self.retries == _RETRIES
-        search = Search(self.retries + 1, self.first, is_done, False, gap * (gap > 3 * test.blur))
+        is_cut, gap = size < wanted, max(gap * (gap > 3 * test.blur), self.gap * self.is_cut)
+        is_done = not is_cut and (not is_blocked or self.retries == _RETRIES)
+        search = Search(self.retries + (not is_cut), self.first, is_done, is_cut=is_cut, gap=gap)
 
         falls, runs = before - after, runs + found
         is_lead = (found.margins <= 0) & (before > 0) & (falls > _SURPRISE)
         usual = _UNUSUAL * (np.quantile(np.abs(falls[wide]), 0.4) if len(wide) > 4 else test.blur)
         if has_kinks or d <= _FEW_INPUTS:
             is_lead |= falls > np.maximum(after, max(2, usual))
-        elif len(rows := np.flatnonzero(is_lead & (falls < usual))):
+        elif 0 < len(rows := np.flatnonzero(is_lead & (falls < usual))) < run.allowance / 2:
             # The model's usual error so far out is undone by a step away from its own boundary.
             steps = (1.5 - 1.5 * after[rows, None]).clip(1.5, 5) * model.normals(found.points[rows])
-            runs += (again := Runs.at(found.points[rows] + steps, run))
+            runs += (again := Runs.at(found.points[rows] + steps, filled.run))
             is_lead[rows] = again.margins <= 0
         # Where the known modes are far from failing, another one governs g if it is as steep.
-        if len(across):
+        if len(across) > 2:
             is_lead[across[falls[across].argmax()]] = falls[across].std() > max(0.35, 4 * test.blur)
         order = np.lexsort([-falls, kinds != 1, found.margins > 0])
-        open_, fruitless = found[order[is_lead[order]]], 0
+        open_, fruitless = (self.unfollowed or found[:0]) + found[order[is_lead[order]]], 0
         if has_kinks or d <= _FEW_INPUTS:
             open_ = _apart(runs[self.first :] if has_kinks else found, solution) + open_
         while open_ and fruitless < 2 and not has_many_modes(model):
-            runs, changed, open_ = leads.follow(open_, model, runs, solution.beta, run)
+            if run.limit_state.evaluations + cost > end:
+                failed = open_[open_.margins <= 0]
+                search = attrs.evolve(search, is_done=False, is_cut=True, unfollowed=failed)
+                break
+            runs, changed, open_ = leads.follow(open_, model, runs, solution.beta, filled.run)
             if changed is None or changed is model:
                 search = attrs.evolve(search, has_news=search.has_news or changed is model)
                 fruitless += 1
             else:
                 search, model, fruitless = Search(first=len(runs), has_news=True), changed, 0
-        return search, runs, model
+        return search, runs + filled.extra, model
 
 
 def has_many_modes(model: Model) -> bool:

@@ -15,7 +15,7 @@ from relcore import Estimate, Run, WeightedSample
 from relcore.protocols import Points, Values
 from relcore_auto._loop.draws import Draws, Solved
 from relcore_auto._loop.lines import Lines
-from relcore_auto._shared.route import USUAL_TARGET, Settings, Unsuited
+from relcore_auto._shared.route import CUT_SHORT, USUAL_TARGET, Settings, Unsuited
 from relcore_auto._shared.runs import Runs
 
 _BLUR = (0.02, 0.3)  # The range of the error that lines are drawn for, in deviations of the inputs.
@@ -23,6 +23,12 @@ _ROUGHNESS = (0.25, 1.5)
 _LEAST_LINES, _LEAST_CHECKS = 16, 12  # Of a pool's first test; later ones may have half.
 _UNSEEN = 0.3  # Of one line's share: an error that all the lines so far may have missed.
 _SOLVING = 0.3  # The error of the model's own probability, as a part of that of its test.
+
+
+def untested(probability: float, route: str) -> Estimate:
+    """With one degree of freedom, the interval reaches as far as any bound allows."""
+    route = f"{route}, untested"
+    return Estimate(probability, 3.0, degrees_of_freedom=1, route=route, warnings=CUT_SHORT)
 
 
 @attrs.frozen(eq=False)
@@ -61,36 +67,43 @@ class Test:
         """The squared CoV that one line leaves, with the model's own error."""
         return float(np.mean(self.changes**2) / np.clip(self.factor, 0.05, 1) ** 2) + 1e-6
 
+    def rough(self, probability: float, route: str) -> Estimate:
+        """From a test without checks, of a model with this probability."""
+        factor = max(self.factor, 0.01)
+        cov = min(max((self.work / len(self.changes)) ** 0.5, abs(math.log(factor)), 0.3), 10)
+        route = f"{route}, unfinished"
+        return Estimate(min(probability * factor, 1), cov, degrees_of_freedom=4, route=route)
+
     def next(self, draws: Draws, size: int, checks: int, beside: Points, run: Run) -> Test:
         """A new test, scaled by what this one found. The points `beside` share its first round.
 
         With no checks it takes one round, and is no part of an estimate.
         """
-        lines = Lines.through(draws, self.blur, run.affordable(size), run.rng)
+        lines = Lines.through(draws, self.blur, size, run.rng)
         places, slopes = lines.crossings(run.rng)
         # Runs on the boundary alone would not show how g rises, nor whether it does so in steps.
         points = lines.at(places + min(self.shift, _BLUR[1]) * run.rng.standard_normal(len(places)))
-        runs = Runs.at(np.vstack([points, beside])[: run.affordable(size + len(beside))], run)
+        runs = Runs.at(np.vstack([points, beside]), run)
         first = runs[: len(points)]
         moved, gaps = lines.moved(first)
         changes = moved.probabilities() - lines.probabilities()
         shifts = np.abs(gaps) / slopes.clip(min=1e-9)
         test = Test(runs, gaps, 1.5 * float(np.median(shifts)), changes, self.roughness, self.reach)
-        if not checks:
+        if not (checks and run.limit_state.remaining):
             return test
-        n = run.affordable(min(checks, len(first)))
+        rows = np.arange(run.whole_waves(checks)) % size
         # An invalid run that no policy decides is an error here, where the estimate rests on it.
         Runs.at(points[np.isnan(first.margins)][:1], run, probe=False)
-        widths = np.maximum(self.roughness * shifts[:n].clip(np.median(shifts)), self.reach / 2)
-        places, offsets, predicted, weights = moved[:n].checks(widths, run.rng)
-        second = Runs.at(moved[:n].at(places), run, probe=False)
-        weights *= len(first) / n
+        widths = np.maximum(self.roughness * shifts[rows].clip(np.median(shifts)), self.reach / 2)
+        places, offsets, predicted, weights = moved[rows].checks(widths, run.rng)
+        second = Runs.at(moved[rows].at(places), run, probe=False)
+        weights *= size / len(rows)
         signs = weights * ((second.margins <= 0) * 1.0 - predicted)
-        left = np.median(np.abs(lines[:n].moved(second)[1] - gaps[:n]))
+        left = np.median(np.abs(lines[rows].moved(second)[1] - gaps[rows]))
         return attrs.evolve(
             test,
             runs=runs + second,
-            changes=changes + np.pad(signs, (0, len(first) - n)),
+            changes=changes + np.bincount(rows, signs, size),
             roughness=float(np.clip(1.5 * left / (np.median(np.abs(gaps)) + 1e-3), *_ROUGHNESS)),
             reach=float(offsets[signs != 0].max(initial=0.7 * self.reach)),
             wrong_sign=float(np.quantile(weights, 0.35)),
@@ -120,10 +133,16 @@ class Pool:
         """
         target, halved = run.target_cov or USUAL_TARGET, 1 + bool(self.lines)
         size = min(1.2 * work * (self.wanted(target) or 0), settings.spent(run) / 3)
-        size = int(max(size, max(_LEAST_LINES, 0.5 / target) / halved, settings.batch))
+        size = settings.near(max(size, np.clip(0.5 / target, _LEAST_LINES, 50) / halved), run)
         share = np.clip(0.7 * max(last.roughness, last.reach / 2 / (last.shift + 1e-3)), 0.2, 1)
-        checks = max(int(share * size), _LEAST_CHECKS // halved, settings.batch)
-        draws = Draws.of(solved, wanted := _SOLVING * max(target, (work / size) ** 0.5 / 2), run)
+        checks = max(int(share * size) - (settings.batch - 1) // 2, _LEAST_CHECKS // halved)
+        if (left := run.allowance) < size + checks + max(2 * settings.batch, _LEAST_CHECKS):
+            # No further test can be paid for, so this one takes all.
+            size = settings.near(left * size / (size + checks), run)
+            size -= (settings.batch if size > settings.batch else size // 3) * (size > left - 4)
+            checks = int(left - size)
+        wanted = _SOLVING * max(target, (work / size) ** 0.5 / 2, _UNSEEN / size)
+        draws = Draws.of(solved, wanted, run)
         if not draws.cov < 2 * wanted:  # Its failure domain is too intricate to be solved.
             raise Unsuited
         test = last.next(draws, size, checks, np.empty((0, run.dimension)), run)
@@ -144,8 +163,9 @@ class Pool:
 
     @property
     def cov(self) -> float:
-        relative = math.hypot(self.error, self.unseen) / self.total if self.total > 0 else math.inf
-        return math.hypot(relative, _UNSEEN / self.lines)
+        if not self.total > 0:
+            return math.inf
+        return math.hypot(self.error / self.total, self.unseen / self.total, _UNSEEN / self.lines)
 
     def wanted(self, target: float) -> float | None:
         """The weight that would bring it to the target; None if a fresh start would cost half."""

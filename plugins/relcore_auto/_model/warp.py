@@ -43,7 +43,8 @@ class Warp:
         sizes = np.abs(values[values != 0])
         unit = float(np.median(sizes)) if len(sizes) else 1.0
         ends = np.array([-values.min(initial=0.0), values.max(initial=0.0)]) / unit
-        return cls(unit, *ends.clip(0.01, 1e100).tolist())
+        # Before any value has crossed zero, a bound just beyond it would put zero out of reach.
+        return cls(unit, *np.where(ends > 0, ends.clip(0.01, 1e100), 0.5).tolist())
 
     @classmethod
     def likeliest(cls, values: Values, misfit: Callable[[Points], Values]) -> Warp:

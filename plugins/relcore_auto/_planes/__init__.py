@@ -14,15 +14,17 @@ from relcore import Progress, Run
 from relcore.sampling import LinearSystem, System
 from relcore_auto._loop.draws import Draws
 from relcore_auto._loop.scouting import Reach
-from relcore_auto._loop.testing import Pool, Test
+from relcore_auto._loop.testing import Pool, Test, untested
+from relcore_auto._planes.differences import Tangents
 from relcore_auto._planes.model import PlaneModel
 from relcore_auto._planes.survey import Survey
-from relcore_auto._shared.route import USUAL_TARGET, Name, Route, Settings, Step, Unsuited
+from relcore_auto._shared.route import CUT_SHORT, USUAL_TARGET, Name, Route, Settings, Step, Unsuited, expecting
 from relcore_auto._shared.runs import Runs
 
 _MOST_NUMBERS = 20_000_000  # Components times inputs; one set of gradients is then 160 MB.
 _MOST_DEPTH = 40  # Failures that the system needs. A draw takes their square in time.
 _FIRST_LINES, _FIRST_ERROR = 24, 0.05
+_USUAL_SURVEY = 300  # Runs.
 _MOST_WORK, _MOST_RESTARTS = 10, 2  # Of a line. Sampling by sign would then be cheaper.
 
 
@@ -37,23 +39,39 @@ class Surveying:
     plain: Runs
     runs: Runs
     fallback: Callable[[Runs, LinearSystem | None], Route]
+    tangents: Tangents | None = None
 
     def step(self, run: Run) -> Step:
-        assert run.limit_state.system
-        survey = Survey(run.limit_state.system, self.plain, self.settings.depth, run)
+        """First the tangents near the origin, which answer if the budget allows no more."""
+        try:
+            if self.tangents:
+                return self._surveyed(self.tangents, run)
+            tangents = Tangents.of(self.plain, run)
+        except Unsuited:
+            return self.fallback(self.runs, None), Progress()
+        probability = tangents.probability(run)
+        progress = Progress(untested(probability, Name.PLANES) if probability else None)
+        return attrs.evolve(self, tangents=tangents), expecting(progress, _USUAL_SURVEY, run)
+
+    def _surveyed(self, tangents: Tangents, run: Run) -> Step:
+        survey = Survey(tangents, self.plain, self.settings.depth, run)
         try:
             model = PlaneModel.of(survey.find_planes(run), survey.seen, run)
         except Unsuited:
             return self.fallback(self.runs + survey.seen, None), Progress()
         runs, draws = self.runs + survey.seen, Draws.of(model.solved(_FIRST_ERROR), 0.1, run)
-        if (survey.is_rough and model.planes.system.least == 1) or not draws.probability:
+        is_rough = survey.is_rough and model.planes.system.least == 1 and not survey.is_cut
+        if is_rough or not draws.probability:
             return self.fallback(runs, model.planes), Progress()
         reach = Reach.of(model, draws.probability, runs, self.settings.depth, run)
         size = max(_FIRST_LINES, self.settings.spent(run) // 30)
+        size = self.settings.near(min(size, run.allowance / 3), run)
         guess = Test(gaps=np.full(1, _FIRST_ERROR), shift=_FIRST_ERROR)
         test = guess.next(draws, size, 0, runs.points[:0], run)
-        later = _Testing(attrs.evolve(self, runs=runs), model.adjusted(test), (test,), str(reach))
-        return later, Progress(figures={"planes": len(model.planes.betas), "shift": test.shift})
+        start = attrs.evolve(self, runs=runs)
+        later = _Testing(start, model.adjusted(test), (test,), str(reach), survey.is_cut)
+        figures = {"planes": len(model.planes.betas), "shift": test.shift}
+        return later, Progress(test.rough(draws.probability, Name.PLANES), figures=figures)
 
 
 @attrs.frozen(eq=False)
@@ -64,14 +82,20 @@ class _Testing:
     """The last three."""
 
     search: str
+    is_cut: bool
+    """The budget has kept the survey from some of its runs."""
+
     pool: Pool = attrs.field(factory=Pool)
     restarts: int = 0
 
     def step(self, run: Run) -> Step:
         tests, start, model = self.tests, self.start, self.model
+        if self.is_cut and run.allowance > _USUAL_SURVEY:
+            return start.step(run)
         work = float(np.average([x.work for x in tests], weights=[len(x.changes) for x in tests]))
         try:
-            if self.restarts > _MOST_RESTARTS or (work > _MOST_WORK and len(tests) > 1):
+            is_poor = self.restarts > _MOST_RESTARTS or (work > _MOST_WORK and len(tests) > 1)
+            if is_poor and not self.is_cut:
                 raise Unsuited
             solved = model.solved(tests[-1].blur)
             pool, test = self.pool.extended(solved, tests[-1], work, start.settings, run)
@@ -83,4 +107,7 @@ class _Testing:
         failed = model.columns(pool.failures.points) <= 0
         estimate = pool.estimate(Name.PLANES.value)
         estimate = attrs.evolve(estimate, search=self.search, failed_components=failed)
+        if self.is_cut:
+            progress = Progress(attrs.evolve(estimate, warnings=CUT_SHORT))
+            return later, expecting(progress, _USUAL_SURVEY + run.dimension, run)
         return later, Progress(estimate, done=True, can_refine=True, figures={"shift": test.shift})

@@ -7,9 +7,12 @@ import numpy as np
 
 from relcore import Run
 from relcore.protocols import Points, Values
+from relcore_auto._planes.half_spaces import Planes
+from relcore_auto._planes.spans import descents
 from relcore_auto._shared.route import Unsuited
 from relcore_auto._shared.runs import Runs
 
+_OFF_ORIGIN = 0.1  # A component such as c − |x| has a kink at the origin, and x² no slope.
 _NUDGE = 1e-6  # In each input. A smooth component changes by about this part of its spread.
 _NOISY = 1000  # Times that change, which no slope near the origin explains.
 _VARIED = 0.3  # A component with this share of distinct values is no plateau.
@@ -40,3 +43,31 @@ class Differences:
         with np.errstate(invalid="ignore"):
             gradients: Points = (moved.table - values).T / _COARSE_STEP
         return gradients
+
+
+@attrs.frozen(eq=False)
+class Tangents:
+    """Of all components, at one run near the origin."""
+
+    first: Runs
+    differences: Differences
+    gradients: Points
+
+    @classmethod
+    def of(cls, plain: Runs, run: Run) -> Tangents:
+        first = Runs.at(_OFF_ORIGIN * run.rng.standard_normal((1, run.dimension)), run)
+        differences = Differences.suited_to(first, plain, run)
+        return cls(first, differences, differences(first.points[0], first.table[0], run))
+
+    def probability(self, run: Run) -> float:
+        assert run.limit_state.system
+        planes = Planes(run.limit_state.system, run.dimension)
+        normals, betas = tangent_planes(self.first, self.gradients)
+        planes.add(np.arange(len(betas)), normals, betas, settled=True)
+        return float(np.exp(planes.model().draw(200, run.rng).log_total) / 200) if len(planes.betas) else 0.0
+
+
+def tangent_planes(at: Runs, gradients: Points) -> tuple[Points, Values]:
+    normals, slopes = descents(gradients)
+    with np.errstate(all="ignore"):
+        return normals, np.where(slopes > 0, normals @ at.points[0] + at.table[0] / slopes, np.inf)

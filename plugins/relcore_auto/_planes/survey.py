@@ -7,24 +7,24 @@ import scipy
 
 from relcore import Run
 from relcore.protocols import Points, Values
-from relcore.sampling import LinearSystem, System
+from relcore.sampling import LinearSystem
 from relcore_auto._planes import averaging, descent, tiling, time_steps
-from relcore_auto._planes.differences import Differences
+from relcore_auto._planes.differences import Tangents, tangent_planes
 from relcore_auto._planes.half_spaces import SETTLED, Planes
 from relcore_auto._planes.ridges import EVERYWHERE, crossings
-from relcore_auto._planes.spans import Spans, descents
+from relcore_auto._planes.spans import Spans
 from relcore_auto._shared.route import Unsuited
 from relcore_auto._shared.runs import Mask, Runs
 
 SCALES = [1.7, 2.4, 3.2]  # Of the wide draws. They suit β from about 2 to 7.
 _WIDE_DRAWS = 210  # A component at β = 5 fails at half a dozen of them.
-_OFF_ORIGIN = 0.1  # A component such as c − |x| has a kink at the origin, and x² no slope.
 _REMOTE = 8.0  # A component further than this, that never failed, is not looked into.
 _REACH = 2.0  # Beyond the system's index, a plane is too unlikely to be worth a search.
 _OUTSIDE = 0.3  # A failure this far from its component's planes is unexplained.
 _STILL_FAILING = 0.1  # Of a component's usual size: what a rough span may add to a failure's value.
 _SEEN_INDEX, _SUITED_INDEX = 5.5, 4.5  # Beyond the first, a wider sample acts as for the second.
 _MIRRORED, _WITHOUT_UNUSED = 3, 40  # Wide points that are run again, changed.
+_FOR_TESTS = 50  # Runs of a budget that are held back.
 _MOST_LEADS = 6  # Rounds of following up unexplained failures.
 _MOST_GRADIENTS = 40  # Sets of differences that look for directions.
 _MOST_SEARCH = 40_000  # Evaluations; about a third of what the routes of one margin would take.
@@ -38,14 +38,18 @@ class Survey:
     few, its span, and is searched within those. The rest share gradients in all the inputs.
     """
 
-    def __init__(self, system: System, plain: Runs, depth: float, run: Run) -> None:
-        self._draws = int(_WIDE_DRAWS * depth)
+    def __init__(self, tangents: Tangents, plain: Runs, depth: float, run: Run) -> None:
+        system = run.limit_state.system
+        assert system
+        self.is_cut = run.allowance < _WIDE_DRAWS * depth + _FOR_TESTS
+        self._draws = run.whole_waves(int(max(run.allowance / 2, 1) if self.is_cut else _WIDE_DRAWS * depth))
+        self._end = run.limit_state.evaluations + run.allowance - _FOR_TESTS
         wide = self._widened(1.0, run)
         self.planes = Planes(system, run.dimension)
         self.ridges = np.zeros(system.size, bool)
         self._spans = Spans(system.size, run.dimension)
         self._plain, self._wide, self.seen = plain, wide, plain + wide
-        self._differences = Differences(coarse=False)
+        self._first, self._differences = tangents, tangents.differences
         self._tiled = np.zeros(system.size, bool)
         self._followed = np.zeros(self.seen.table.shape, bool)
         self._gradients = 0
@@ -55,9 +59,7 @@ class Survey:
         self._unused = np.ones(run.dimension, bool)
 
     def find_planes(self, run: Run) -> LinearSystem:
-        first = Runs.at(_OFF_ORIGIN * run.rng.standard_normal((1, run.dimension)), run)
-        self._differences = Differences.suited_to(first, self._plain, run)
-        normals, betas = self._tangents(first.points[0], first.table[0], run)
+        normals, betas = self._tangents(self._first.first, run, self._first.gradients)
         if not normals.any() and not (self._wide.table <= 0).any():
             raise Unsuited
         failing = self.seen.table <= 0
@@ -73,7 +75,7 @@ class Survey:
         rest = np.flatnonzero(~(self.ridges | always | started))
         self.planes.add(rest, normals[rest], betas[rest], settled=False)
         self._explain(run)
-        if _SEEN_INDEX < (index := self.index(run)) < np.inf:
+        if _SEEN_INDEX < (index := self.index(run)) < np.inf and self._may_go_on(run):
             self.seen += (further := self._widened(index / _SUITED_INDEX, run))
             self._followed = np.vstack([self._followed, np.zeros(further.table.shape, bool)])
             self._explain(run)
@@ -93,10 +95,14 @@ class Survey:
         """Roughly the reliability index, against which a plane is judged to matter."""
         return self.planes.index(run.rng)
 
+    def _may_go_on(self, run: Run) -> bool:
+        self.is_cut |= run.limit_state.evaluations + run.dimension > self._end
+        return run.limit_state.evaluations < min(self._limit, self._end - run.dimension)
+
     def _widened(self, stretch: float, run: Run) -> Runs:
         scales = stretch * np.resize(SCALES, self._draws)[:, None]
         points = scales * run.rng.standard_normal((self._draws, run.dimension))
-        return Runs.at(points[: run.affordable(self._draws)], run)
+        return Runs.at(points, run)
 
     def _explain(self, run: Run) -> None:
         """Add and move planes for the failures that lie outside them."""
@@ -114,7 +120,7 @@ class Survey:
         near = (planes.visits >= SETTLED) & (planes.betas < self.index(run) + _REACH)
         due = (np.bincount(planes.owners[near], minlength=len(self._tiled)) > 2) & ~self._tiled
         due &= (spans.ranks > 1) & ~spans.wide
-        if due.any() and run.limit_state.evaluations < self._limit:
+        if due.any() and self._may_go_on(run):
             self._tiled |= due
             medians = np.median(np.nan_to_num(self._plain.table, posinf=0, neginf=0), axis=0)
             tiling.tile(planes, np.flatnonzero(due), spans, medians, run)
@@ -123,13 +129,13 @@ class Survey:
         outside: Mask = self.planes.model().components(sample.points) > _OUTSIDE
         return outside & (sample.table <= 0)
 
-    def _tangents(self, point: Values, values: Values, run: Run) -> tuple[Points, Values]:
+    def _tangents(self, at: Runs, run: Run, known: Points | None = None) -> tuple[Points, Values]:
         """Every component's tangent plane at a point. New directions may reveal ridges."""
         self._gradients += 1
-        gradients = self._differences(point, values, run)
+        gradients = self._differences(at.points[0], at.table[0], run) if known is None else known
         self._unused &= ~np.nan_to_num(gradients).any(axis=0)
-        normals, slopes = descents(gradients)
-        fresh = np.flatnonzero((self._spans.ranks == 0) & (slopes > 0))
+        normals, distances = tangent_planes(at, gradients)
+        fresh = np.flatnonzero((self._spans.ranks == 0) & normals.any(axis=1))
         self._spans.add(normals)
         along = self.seen.points @ normals[fresh].T
         found = [crossings(along[:, i], self.seen.table[:, k]) for i, k in enumerate(fresh)]
@@ -137,8 +143,7 @@ class Survey:
         if sides := [(k, *side) for k, x in zip(fresh, found, strict=True) for side in x or ()]:
             owners, signs, betas, bracketed = map(np.array, zip(*sides, strict=True))
             self.planes.add(owners, signs[:, None] * normals[owners], betas, settled=bracketed)
-        with np.errstate(all="ignore"):
-            return normals, np.where(slopes > 0, normals @ point + values / slopes, np.inf)
+        return normals, distances
 
     def _add_constant(self, always: Mask, run: Run) -> None:
         owners = np.flatnonzero(always)
@@ -151,12 +156,12 @@ class Survey:
         fresh = np.asarray(~np.isnan(table).any(axis=1))
         for _ in range(_MOST_GRADIENTS):
             open_ = wanted & ~(self.ridges | spans.closed | spans.wide)
-            if not (open_.any() and fresh.any()):
+            if not (open_.any() and fresh.any() and self._may_go_on(run)):
                 return
             failures = np.count_nonzero((table[:, open_] <= 0) & np.isfinite(table[:, open_]), 1)
             row = int(np.where(fresh, failures, -1).argmax())
             fresh[row] = False
-            normals = self._tangents(self._wide.points[row], table[row], run)[0]
+            normals = self._tangents(self._wide[[row]], run)[0]
             # One that has no slope where it fails cannot be searched, and its failures will tell.
             wanted = wanted & (normals.any(axis=1) | ((table[row] > 0) & (failures[row] > 0)))
 
@@ -208,8 +213,10 @@ class Survey:
     def _widen_span(self, owner: int, failure: Runs, run: Run) -> None:
         """A failure is lost in its span, so a direction is missing, or the component jumps."""
         spans, rank = self._spans, self._spans.ranks[owner]
+        if not self._may_go_on(run):
+            return
         if self._gradients < _MOST_GRADIENTS:
-            self._tangents(failure.points[0], failure.table[0], run)
+            self._tangents(failure, run)
         # The routes of one margin could not learn from a failure that the system survives.
         if spans.ranks[owner] == rank and not spans.wide[owner] and failure.margins[0] <= 0:
             raise Unsuited
@@ -221,9 +228,9 @@ class Survey:
         rows = np.flatnonzero((self._unexplained(sample) & self._spans.wide).any(axis=1))
         for row in rows[np.argsort(np.linalg.norm(sample.points[rows], axis=1))][:_WIDE_LEADS]:
             owners = np.flatnonzero(self._unexplained(sample[[row]])[0] & self._spans.wide)
-            if not len(owners) or run.limit_state.evaluations > self._limit:
+            if not len(owners) or not self._may_go_on(run):
                 continue
-            normals = self._tangents(sample.points[row], sample.table[row], run)[0][owners]
+            normals = self._tangents(sample[[row]], run)[0][owners]
             beside = self.planes.has_beside(owners, normals)
             # A tangent far out may pass close to the origin, so the model says where it holds.
             guesses = np.full(len(owners), self.index(run)).clip(0, _REMOTE)
@@ -236,9 +243,11 @@ class Survey:
     def _settle(self, run: Run) -> None:
         """Move the planes that matter: within their spans, or in groups that share gradients."""
         planes, spans = self.planes, self._spans
-        while run.limit_state.evaluations < self._limit and (planes.visits < SETTLED).any():
+        while (planes.visits < SETTLED).any():
             reach = max(self.index(run), planes.betas.min()) + _REACH
             if not len(rows := np.flatnonzero((planes.visits < SETTLED) & (planes.betas < reach))):
+                break
+            if not self._may_go_on(run):
                 break
             narrow = rows[~spans.wide[planes.owners[rows]]]
             if not len(narrow):

@@ -92,9 +92,9 @@ def crossing(normal: Values, guess: float, run: Run) -> float | None:
 def _boundary(failing: Values, safe: Values, run: Run) -> Values:
     """A failing point next to the boundary. The resolution is along the way from the origin."""
     while np.linalg.norm(failing - safe) > _RESOLUTION * max(np.linalg.norm(failing) / 5, 1):
-        middle = (failing + safe) / 2
-        fails = run.limit_state.probe(middle[None])[0] <= 0
-        failing, safe = (middle, safe) if fails else (failing, middle)
+        points = np.linspace(safe, failing, run.whole_waves(1) + 2)
+        first = np.append(run.limit_state.probe(points[1:-1]) <= 0, True).argmax()
+        safe, failing = points[first : first + 2]
     return failing
 
 

@@ -10,6 +10,7 @@ import attrs
 from relcore import Progress, Run
 
 USUAL_TARGET = 0.05
+CUT_SHORT = "The budget cut short the search for further modes of failure, so the estimate may be too low."
 
 
 class Name(enum.StrEnum):
@@ -32,6 +33,18 @@ class Settings:
 
     def spent(self, run: Run) -> int:
         return run.limit_state.evaluations - self.first
+
+    def planned(self, run: Run) -> float:
+        """All the runs that it has had and may have."""
+        return self.spent(run) + run.allowance
+
+    def near(self, n: float, run: Run) -> int:
+        """The size of the whole waves nearest `n` runs."""
+        return run.whole_waves(max(int(n) - (self.batch - 1) // 2, 1))
+
+    def affords(self, room: float, run: Run) -> bool:
+        """Whether there is `room` for a round that leaves enough for a test's two rounds."""
+        return room >= max(self.batch / 2, 4) and run.allowance > 2 * self.batch
 
 
 class Unsuited(Exception):
