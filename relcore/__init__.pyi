@@ -9,8 +9,10 @@ from ._design.optimizing import optimize
 from ._design.quantiles import quantile
 from ._design.solving import solve
 from ._engine.estimate import estimate
+from ._evaluation.requests import RunsNeeded
 from ._evaluation.stored import load_journal
 from ._explain.curve import Curve
+from ._files.answers import tell
 from ._files.imported_runs import import_runs
 from ._files.problem_file import load_problem
 from ._inputs.conditionals import conditional
@@ -34,6 +36,7 @@ from ._inputs.marginals import (
 from ._inputs.mixtures import mixture
 from ._inputs.predictive import from_data
 from ._inputs.vectors import field, repeated
+from ._models.offline import Offline
 from ._models.solver import Solver
 from ._models.umbridge import UMBridge
 from ._plugins.hooks import hookimpl
@@ -62,6 +65,7 @@ __all__ = [
     "LimitState",
     "MCMCKernel",
     "ModelError",
+    "Offline",
     "Paper",
     "PluginError",
     "Problem",
@@ -70,6 +74,7 @@ __all__ = [
     "RelcoreError",
     "Result",
     "Run",
+    "RunsNeeded",
     "SamplePlot",
     "Solver",
     "Study",
@@ -111,6 +116,7 @@ __all__ = [
     "quantile",
     "repeated",
     "solve",
+    "tell",
     "truncated",
     "uniform",
     "using",

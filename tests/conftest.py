@@ -1,4 +1,5 @@
 import functools
+import signal
 
 import pytest
 from click.testing import CliRunner
@@ -6,6 +7,8 @@ from hypothesis import settings
 
 from relcore._cli import main
 
+# Under nohup or in the background Ctrl-C is ignored, and the tests' children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
 settings.load_profile("seeded")
 

@@ -9,7 +9,9 @@ from relcore_auto._shared.route import Route, Settings, Step
 from relcore_auto._signs import Subset
 from relcore_auto._start import Start
 
-_CLAIMS = Capabilities(high_dimension=True, default_target_cov=0.05, conservative=True, max_steps=200)
+_CLAIMS = Capabilities(
+    high_dimension=True, default_target_cov=0.05, conservative=True, max_steps=200
+)
 
 
 @attrs.frozen(kw_only=True)

@@ -21,7 +21,7 @@ from relcore_auto._signs.rare import RareValues
 _FIRST = (12, 2, 40)  # Plain draws: so many, so many more for each input, and at most.
 _COMMON = 0.25  # From here plain Monte Carlo is the cheapest way to sample by sign.
 _NEARLY_CERTAIN = 0.9  # From here the probability lacks the digits for β.
-_MOST_STORED = 500
+_MOST_STORED, _FOR_SIGNS = 500, 500  # Runs.
 
 
 @attrs.frozen
@@ -69,13 +69,18 @@ class _Choice:
         def by_sign(runs: Runs, planes: LinearSystem | None = None) -> Route:
             return Plain() if is_common else Widening(runs.failures, planes=planes)
 
-        def by_planes(runs: Runs) -> Route:
+        def by_planes(runs: Runs, fallback: _planes.Fallback = by_sign) -> Route:
             if system and _planes.suits(system, run.dimension):
-                return _planes.Surveying(self.settings, self.plain, runs, by_sign)
+                return _planes.Surveying(self.settings, self.plain, runs, fallback)
             return by_sign(runs)
 
+        def by_model(runs: Runs, planes: LinearSystem | None = None) -> Route:
+            """However poor, a model makes more of a short budget than signs do."""
+            is_short = run.allowance < _FOR_SIGNS
+            return Loop(self.settings, runs, by_planes) if is_short else by_sign(runs, planes)
+
         if system and run.allowance > run.dimension + 3 and not are_few(system, self.plain):
-            return by_planes(self.runs).step(run)
+            return by_planes(self.runs, by_model).step(run)
         return Loop(self.settings, self.runs, by_planes).step(run)
 
 

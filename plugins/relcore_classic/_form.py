@@ -65,7 +65,9 @@ class Search:
         direction /= np.linalg.norm(direction)
         point = found.points + 0.2 * direction if found else (1 + self.attempts / 2) * direction
         # Until a search has converged, a gradient must pass the limit state's check for noise.
-        start = SurfacePoints.at(Together(self.surface, point, run) if found else self.surface, point)
+        start = SurfacePoints.at(
+            Together(self.surface, point, run) if found else self.surface, point
+        )
         return attrs.evolve(self, start=start, attempts=self.attempts + 1, found=found), Progress(
             figures=figures
         )

@@ -12,6 +12,7 @@ from relcore._base.errors import InputError, RelcoreError
 from relcore._base.text import printable
 from relcore._cli.journal import journal_command
 from relcore._cli.listing import list_command
+from relcore._cli.offline import ask_command, tell_command
 from relcore._cli.plugins import check_command, new_plugin_command
 from relcore._cli.run import (
     curve_command,
@@ -46,7 +47,7 @@ def main() -> None:
     """Estimate small failure probabilities, P[g(X) <= 0].
 
     Exit status: 0 converged, 1 the model, a plugin or a check failed, 2 bad input, 3 finished
-    without converging.
+    without converging, 4 an offline model must make runs.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -57,6 +58,8 @@ main.add_command(curve_command)
 main.add_command(quantile_command)
 main.add_command(solve_command)
 main.add_command(optimize_command)
+main.add_command(ask_command)
+main.add_command(tell_command)
 main.add_command(journal_command)
 main.add_command(list_command)
 main.add_command(new_plugin_command)

@@ -16,8 +16,10 @@ import click
 
 from relcore._base.errors import InputError
 from relcore._base.output import write_text, writing
+from relcore._base.text import printable
 from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
 from relcore._engine.estimate import DEFAULT_METHOD
+from relcore._evaluation.requests import RunsNeeded
 from relcore._evaluation.workers import connect
 from relcore._files.problem_file import load_problem
 from relcore._plugins import registry as _registry
@@ -65,6 +67,9 @@ _FLAGS = (
     click.option(
         "--rerun-invalid", is_flag=True, help="Run again what the journal holds as crashed or NaN."
     ),
+    click.option(
+        "--csv", "todo", metavar="FILE", help="For an offline model, write the runs it must make."
+    ),
     click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON."),
     click.option(
         "--report", metavar="FILE.html", help="Write a self-contained page with the plots."
@@ -83,16 +88,27 @@ def ask(question: Callable[..., Any], files: Iterable[str], flags: dict[str, Any
     method, as_json = flags.pop("method"), flags.pop("as_json")
     scheme = _registry.build("method", method, _options(method, flags.pop("settings")))
     # The model's file may change the working folder as it loads.
-    journal, report = (
-        x and os.path.abspath(x) for x in (flags.pop("journal"), flags.pop("report"))
+    journal, report, todo = (
+        x and os.path.abspath(x) for x in map(flags.pop, ("journal", "report", "todo"))
     )
+    if todo and not journal:
+        raise InputError("--csv needs --journal, which keeps the runs between the commands.")
     files = [file if number == 0 else os.path.abspath(file) for number, file in enumerate(files)]
     if report is not None:
-        check_output(Path(report), [*files, journal])
+        check_output(Path(report), [*files, journal, todo])
     # Whatever the model prints must not get into the result.
     with stdout_to_stderr(), connect(flags.pop("scheduler")) as cluster:
         problems = [load_problem(file) for file in files]
-        answer = question(*problems, method=scheme, executor=cluster, journal=journal, **flags)
+        try:
+            answer = question(*problems, method=scheme, executor=cluster, journal=journal, **flags)
+        except RunsNeeded as needed:
+            if not todo:
+                raise InputError(f"{needed} Give --csv FILE to have them written.") from None
+            needed.to_csv(todo)
+            answer = needed
+    if isinstance(answer, RunsNeeded):
+        click.echo(f"{answer} Fill in {printable(todo)}, and hand it to relcore tell.", err=as_json)
+        sys.exit(4)
     if as_json:
         click.echo(json.dumps(answer.to_dict(), allow_nan=False))
     else:

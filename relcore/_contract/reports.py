@@ -181,7 +181,7 @@ class Capabilities:
     batch: int | None = attrs.field(
         default=None, validator=attrs.validators.optional(arguments.count)
     )
-    """For a scheme that sizes its rounds by `run.whole_waves`, the runs that can be made at once."""
+    """For a scheme that sizes its rounds by `run.whole_waves`, how many runs go at once."""
 
 
 def capabilities_of(scheme: object) -> Capabilities:

@@ -38,8 +38,7 @@ def load_result(path: str | os.PathLike[str]) -> Any:
 
 def _answer(stored: Mapping[str, Any]) -> Answer:
     kinds = {"curve": _curve, "quantile": _quantile, "design": _design}
-    versions = range(1, FORMAT_VERSION + 1)
-    if stored["kind"] not in list(kinds) or stored.get("format_version") not in versions:
+    if stored["kind"] not in list(kinds) or stored.get("format_version") != FORMAT_VERSION:
         raise InputError("This release cannot read it. If a later one wrote it, upgrade relcore.")
     stored = {"reused_evaluations": 0, "rounds": None, **stored}
     try:

@@ -153,7 +153,9 @@ class Update:
         aim = target if peak.power == 1 or target is None else max(target, _LOOSE)
         for _ in range(_ATTEMPTS):
             door = Observed(self._gate, peak.height, peak.is_binary, peak.power, scale)
-            run = Run(door.dimension, self._run.rng, door, aim, door, self._warnings, None, self._gate)
+            run = Run(
+                door.dimension, self._run.rng, door, aim, door, self._warnings, None, self._gate
+            )
             ending = drive(self._scheme, run, self._history, self._gate.ledger)
             if (event := ending.estimate) and event.failures and ending.cause == "done":
                 failures = door.weighable(event.failures, (target or _LOOSE) / 2, self._run.rng)

@@ -126,6 +126,7 @@ def _rests_on(invalid: InvalidValues, estimate: Estimate, evaluations: int) -> b
 
 
 def _about_inputs(estimate: Estimate, inputs: Inputs) -> Iterator[str]:
+    yield from (f"In the data of {k!r}: {x}" for k, _, doubts in inputs.data for x in doubts)
     if estimate.normal is not None and inputs.discrete:
         yield (
             f"A plane through one point holds each discrete input at one value: "

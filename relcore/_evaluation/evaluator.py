@@ -18,7 +18,7 @@ from relcore._evaluation.worker_check import WorkerCheck
 from relcore._evaluation.workers import DEATH, Task, Workers
 from relcore._models.function import UserFunction
 from relcore._models.outcome import Outcome, Status
-from relcore._models.responses import Memory, Unanswered
+from relcore._models.responses import Memory, Unanswered, Wanted
 
 if TYPE_CHECKING:  # Workers import this module, and need no journal.
     from relcore._evaluation.journal import Journal
@@ -62,13 +62,25 @@ class _Chunk:
     memory: Memory | None = None
     """What it asked of outside models, if there is a journal."""
 
+    wanted: Wanted = attrs.field(factory=dict)
+    """The runs of an offline model for lack of which it has no outcome."""
+
 
 def _evaluate_chunk(
     parcel: Parcel[UserFunction], points: Points, fatal: bool, singly: bool, memory: Memory | None
 ) -> _Chunk:
     function, start = parcel.open(), time.perf_counter()
     with memory.in_use() if memory else contextlib.nullcontext():
-        outcome = function.evaluate(points, stop_at_invalid=fatal, singly=singly)
+        try:
+            outcome = function.evaluate(points, stop_at_invalid=fatal, singly=singly)
+        except Unanswered:
+            wanted: Wanted = {}
+            for point in points:
+                try:
+                    function.evaluate(point[None], stop_at_invalid=False)
+                except Unanswered as lacking:
+                    wanted |= lacking.wanted
+            return _Chunk(Outcome.empty(0, ()), 0.0, wanted=wanted)
     return _Chunk(outcome, time.perf_counter() - start, memory)
 
 
@@ -288,7 +300,15 @@ class Evaluator:
                 )
             return ()
 
-        self._workers.run(map(task, chunks), keep)
+        def arrive(rows: Indices, chunk: _Chunk) -> None:
+            wanted.update(chunk.wanted)
+            if not chunk.wanted:
+                keep(rows, chunk)
+
+        wanted: Wanted = {}
+        self._workers.run(map(task, chunks), arrive)
+        if wanted:
+            raise Unanswered(wanted)
 
     def _count(self, count: int, reused: int = 0) -> None:
         self._tallies.finished += count

@@ -6,6 +6,7 @@ Resuming is replay. The same seed asks for the same points, and the journal answ
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -19,9 +20,10 @@ from relcore._evaluation import journal_format as form
 from relcore._evaluation.journal_file import FrameFile, open_frames
 from relcore._evaluation.journal_settings import Origin, Settings, alike, outcome_of, probes_of
 from relcore._evaluation.recall import Recall, usable_rows
+from relcore._evaluation.requests import Request, RunsNeeded, id_of
 from relcore._models.function import UserFunction
 from relcore._models.outcome import Outcome, Status
-from relcore._models.responses import Memory, Question, Responses
+from relcore._models.responses import Memory, Question, Responses, Unanswered, Wanted
 from relcore._problems.parts import Parts
 
 
@@ -34,8 +36,11 @@ def open_journal(
         yield None
         return
     with open_frames(path) as frames:
+        book = Book(frames, seed, rerun_invalid=rerun_invalid)
         try:
-            yield Book(frames, seed, rerun_invalid=rerun_invalid)
+            yield book
+        except Unanswered as lacking:
+            raise book.ask(lacking.wanted) from None
         except WrongModel:
             frames.take_back()
             raise
@@ -65,21 +70,51 @@ class Book:
         if self.horizon is not None:
             return
         probes = probes_of(journal.parts.inputs)
-        run = {"seed": seed, "question": question, "setting": journal.setting}
+        run: dict[str, Any] = {"seed": seed, "question": question, "setting": journal.setting}
         budgets: list[float] = []
         for frame, stored in self.contents.runs:
             # An upgraded journal does not know what was asked.
             stored = {"question": question, "setting": 0, "budget": None} | stored
             if all(stored[key] == x for key, x in run.items()) and alike(stored["probes"], probes):
                 self.horizon = self.horizon or frame
-                budgets.append(stored["budget"] or math.inf)
-        if (own := budget or math.inf) not in budgets:
-            self.frames.append(form.json_frame(form.RUN, run | {"probes": probes, "budget": budget}))
+                budgets.append(float(stored["budget"] or math.inf))
+        own: float = budget or math.inf
+        if own not in budgets:
+            self.frames.append(
+                form.json_frame(form.RUN, run | {"probes": probes, "budget": budget})
+            )
             budgets.append(own)
         self.horizon = self.horizon or self.contents.frames + 1
         # Each budget carried on from the largest smaller one that was given before it.
         while smaller := [x for x in budgets[: budgets.index(own)] if x < own]:
             self.earlier_budgets = (int(own := max(smaller)), *self.earlier_budgets)
+
+    @property
+    def requests(self) -> dict[str, Request]:
+        return {id_of(i): request for i, request in enumerate(self.contents.requests)}
+
+    @functools.cached_property
+    def told(self) -> dict[Question, Responses]:
+        """Of a point that was asked for twice, the later answer."""
+        answers = {x.question: x.answer for x in self.contents.requests if x.answer}
+        if self.rerun_invalid:
+            return {key: x for key, x in answers.items() if not np.isnan([*x.values()]).any()}
+        return answers
+
+    def ask(self, wanted: Wanted) -> RunsNeeded:
+        """For one offline model at a time. A run that is still open keeps its id."""
+        first = next(iter(wanted))
+        wanted = {
+            k: x for k, x in wanted.items() if k[0] == first[0] and x.keys() == wanted[first].keys()
+        }
+        open_ = {x.question for x in self.contents.requests if not x.answer}
+        if new := [pair for pair in wanted.items() if pair[0] not in open_]:
+            self.frames.append(form.json_frame(form.REQUESTS, new))
+            self.contents.requests += [Request(*pair) for pair in new]
+        requests = self.requests
+        return RunsNeeded(
+            [k for k, x in requests.items() if x.question in wanted and not x.answer], requests
+        )
 
     def remember(self, new: Sequence[tuple[Question, Responses]]) -> None:
         if new:
@@ -93,7 +128,7 @@ class Journal:
     def __init__(self, book: Book, parts: Parts, origin: Origin) -> None:
         self.book, self.parts = book, parts
         constants = frozenset(map(float, parts.inputs.constants.values()))
-        self.memory = Memory(book.responses, constants, bool(parts.inputs.discrete))
+        self.memory = Memory(book.responses, constants, bool(parts.inputs.discrete), told=book.told)
         self.setting = book.settings.of_model(parts, origin, self.memory)
         self._functions: list[Any] = [*parts.all_functions, parts.likelihood]
         self._settings = [self.setting] * form.LIKELIHOOD

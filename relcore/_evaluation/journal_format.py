@@ -9,7 +9,10 @@ byte for its kind:
 - 250, a setting as JSON: which model, which inputs and which constants. They count from 0.
 - 251, the start of a run, as JSON.
 - 252, an outside model's responses, as JSON.
+- 254, runs that an offline model is asked for, as JSON. They count on from frame to frame.
 - 255, the names of a setting's components, as JSON.
+
+Version 3 is the same, but has no frames of kind 254, and no budget at the start of a run.
 
 Versions 1 and 2 have one setting, in the first frame, and points in standard space; version 2 is a
 system's. A run upgrades such a file by appending one frame of kind 253. That holds all frames anew,
@@ -29,12 +32,13 @@ import numpy as np
 
 from relcore._base.arrays import Array, Points
 from relcore._base.errors import InputError
+from relcore._evaluation.requests import Request
 from relcore._models.layout import Layout
 from relcore._models.outcome import Outcome
 from relcore._models.responses import Question, Responses
 
-FORMAT_VERSION = 3
-SETTING, RUN, RESPONSES, UPGRADE, LAYOUT = 250, 251, 252, 253, 255
+FORMAT_VERSION = 4
+SETTING, RUN, RESPONSES, UPGRADE, REQUESTS, LAYOUT = range(250, 256)
 MODEL, LIKELIHOOD = 0, 4
 
 _CHUNK, _OLD_CHUNK, _LENGTH = struct.Struct("<BIII"), struct.Struct("<BII"), struct.Struct("<I")
@@ -119,10 +123,12 @@ class Contents:
         self.rows: dict[tuple[int, int], Rows] = defaultdict(Rows)
         """By setting and channel."""
         self.responses: list[tuple[int, Question, Responses]] = []
+        self.requests: list[Request] = []
+        self._open: dict[Question, Request] = {}
 
     @property
     def is_old(self) -> bool:
-        return self.header is not None and self.header["format_version"] < FORMAT_VERSION
+        return self.header is not None and self.header["format_version"] < 3
 
     def _add(self, payload: bytes) -> None:
         kind, self.frames = payload[0], self.frames + 1
@@ -137,11 +143,15 @@ class Contents:
         elif kind == RUN:
             self.runs.append((self.frames, json.loads(payload[1:])))
         elif kind == RESPONSES:
-            for (declaration, inputs), given in json.loads(payload[1:]):
+            for stored, given in json.loads(payload[1:]):
                 responses = {name: np.array(x)[()] for name, x in given.items()}
-                self.responses.append(
-                    (self.frames, (declaration, tuple(map(tuple, inputs))), responses)
-                )
+                self.responses.append((self.frames, question := _question(stored), responses))
+                if request := self._open.pop(question, None):
+                    request.answer = responses
+        elif kind == REQUESTS:
+            for stored, spreads in json.loads(payload[1:]):
+                self.requests.append(request := Request(_question(stored), spreads))
+                self._open[request.question] = request
         elif kind == LAYOUT:
             content = json.loads(payload[1:])
             setting, groups = (0, content) if self.is_old else content
@@ -186,6 +196,10 @@ class Contents:
                 values = np.column_stack([margins, values])
             frames.append(chunk_frame(channel, 0, to_physical(rows.points), outcome, values))
         return frames
+
+
+def _question(stored: Any) -> Question:
+    return stored[0], tuple(map(tuple, stored[1]))
 
 
 def _unpacked(payload: bytes) -> Iterator[bytes]:

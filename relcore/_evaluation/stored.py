@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import attrs
@@ -53,8 +53,8 @@ class StoredEvaluations:
         if self._unplaced:
             raise InputError(self._unplaced)
         table: dict[str, Any] = dict(self._columns)
-        table[_unused("g", table)] = self.values
-        table[_unused("fault", table)] = [self._faults.get(row, "") for row in range(len(self))]
+        table[unused("g", table)] = self.values
+        table[unused("fault", table)] = [self._faults.get(row, "") for row in range(len(self))]
         return table
 
     def to_dataframe(self) -> Any:
@@ -68,7 +68,7 @@ class StoredEvaluations:
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The same table in full precision, with a last column for the format's version."""
         table, text = self._table(), io.StringIO()
-        table[_unused("format_version", table)] = [CSV_VERSION] * len(self)
+        table[unused("format_version", table)] = [CSV_VERSION] * len(self)
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(spreadsheet_text, table))
         for row in zip(*(np.asarray(x, object).tolist() for x in table.values()), strict=True):
@@ -84,8 +84,8 @@ class StoredEvaluations:
         return f"<StoredEvaluations: {len(self):,} of {len(self.input_names):,} inputs>"
 
 
-def _unused(name: str, taken: Mapping[str, Any]) -> str:
-    return _unused(f"{name}_", taken) if name in taken else name
+def unused(name: str, taken: Container[str]) -> str:
+    return unused(f"{name}_", taken) if name in taken else name
 
 
 @own_errors()
@@ -126,7 +126,7 @@ def load_journal(path: str | os.PathLike[str], problem: Problem | None = None) -
         if layout := contents.layouts.get(key[0]):
             labels = [x if isinstance(x, str) else f"g[{x}]" for x in layout.names]
             found |= dict(zip(labels, outcome.values[:, 1:].T, strict=False))
-        for name, column in [*own.items(), *((_unused(k, own), x) for k, x in found.items())]:
+        for name, column in [*own.items(), *((unused(k, own), x) for k, x in found.items())]:
             columns.setdefault(name, np.full(len(frames), np.nan))[rows] = column
     return StoredEvaluations(names, columns, values, faults, unplaced)
 

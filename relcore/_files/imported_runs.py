@@ -9,18 +9,20 @@ import numpy as np
 
 from relcore._base.arrays import Array, Points
 from relcore._base.errors import InputError, listing
-from relcore._base.spreadsheet import Sheet, read_sheet
+from relcore._base.sheets.sheet import Sheet, read_sheet
 from relcore._base.surroundings import own_errors, same_folder
 from relcore._engine.session import to_seed
 from relcore._evaluation.journal import Journal, open_journal
 from relcore._evaluation.journal_format import MODEL
 from relcore._evaluation.journal_settings import Origin, dry_run
+from relcore._evaluation.stored import unused
 from relcore._models.outcome import Outcome
 from relcore._models.responses import Memory, Question, Responses, question_of
+from relcore._models.traits import is_offline
 from relcore._problems.parts import Parts
 from relcore._problems.problem import Problem, parts_of
 
-_CHECKS = 3
+_CHECKS, _TRIALS = 3, 20
 _TOLERANCE = 0.01  # Of a column's spread, which leaves room for rounded inputs.
 _MOST_ELEMENTS = 10_000
 
@@ -41,6 +43,10 @@ def import_runs(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"import_runs takes a relcore.Problem, not {problem!r:.80}.")
+    if is_offline(problem.limit_state):
+        raise InputError(
+            "Imported runs are checked by running some again, which an offline model cannot."
+        )
     parts, sheet = parts_of(problem), read_sheet(path, separator=separator, decimal=decimal)
     with same_folder():
         runs = _Runs(parts, sheet, str(path))
@@ -61,33 +67,33 @@ class _Runs:
             if self._shapes and traits.outside_inputs is not None
             else inputs.labels
         )
-        given = [
-            x
-            for x in (*inputs.labels, *inputs.constants)
-            if (x in seen and x in inputs.labels) or sheet.has(x)
-        ]
+        given = [x for x in inputs.labels if x in seen]
+        others = [x for x in (*inputs.labels, *inputs.constants) if x not in given]
         self._layout = None
         if self._shapes:
             self._outputs = [label for labels in self._shapes.values() for label in labels]
         elif parts.model.rule:
             # Only a run tells a system's components.
-            _, point = sheet.table(inputs.labels)[0]
-            self._layout = parts.model.evaluate(np.array([point]), stop_at_invalid=False).layout
-            names = self._layout.names if self._layout else []
-            self._outputs = [x if isinstance(x, str) else f"g[{x}]" for x in names]
+            lines, points = sheet.table(inputs.labels)
+            rows = [x for x in zip(*points.values(), strict=True) if np.isfinite(x).all()]
+            tried = (
+                parts.model.evaluate(np.array([x]), stop_at_invalid=False) for x in rows[:_TRIALS]
+            )
+            self._layout = next((x.layout for x in tried if x.layout), None)
+            if self._layout is None:
+                raise InputError(f"{name} has no row at which the model gives its components.")
+            names = (x if isinstance(x, str) else f"g[{x}]" for x in self._layout.names)
+            self._outputs = [unused(x, [*given, *others]) for x in names]
         else:
-            self._outputs = ["g_" if "g" in (inputs.names or ()) else "g"]
-        rows = sheet.table([*given, *self._outputs])
-        table = np.reshape([numbers for _, numbers in rows], (-1, len(given) + len(self._outputs)))
+            self._outputs = [unused("g", [*given, *others])]
+        lines, table = sheet.table([*given, *self._outputs], others)
+        found = np.column_stack([table.pop(x) for x in self._outputs])
         # A run that crashed has no output, and nothing to teach.
-        done = ~np.isnan(table[:, len(given) :]).any(axis=1)
-        self._lines = [line for (line, _), kept in zip(rows, done, strict=True) if kept]
+        done = ~np.isnan(found).any(axis=1)
+        self._lines = [line for line, kept in zip(lines, done, strict=True) if kept]
         if not self._lines:
             raise InputError(f"{name} has no row with a value for {listing(self._outputs)}.")
-        self._found, columns = (
-            table[done, len(given) :],
-            dict(zip(given, table[done].T, strict=False)),
-        )
+        self._found, columns = found[done], {key: np.array(x)[done] for key, x in table.items()}
         for key, column in columns.items():
             for row in np.flatnonzero(~np.isfinite(column))[:1]:
                 raise InputError(f"{name}, line {self._lines[row]}: {key!r} has no finite value.")

@@ -31,7 +31,7 @@ _MADE: dict[str, Callable[..., Any]] = {
     "field": vectors.field,
 }
 _PARAMETERS = (*FIGURES, "lower", "upper", "location", "scale", "shape")
-_DATA = ("data", "column", "separator", "decimal")
+_DATA = ("data", "column", "separator", "decimal", "missing")
 _LOOKS_NUMERIC = re.compile(r"[-+\s]*[0-9.,]+([eE][-+]?[0-9]+)?\s*")
 
 

@@ -1,4 +1,4 @@
-"""The [solver] and [umbridge] tables of a problem file."""
+"""The [solver], [umbridge] and [offline] tables of a problem file."""
 
 from __future__ import annotations
 
@@ -17,24 +17,33 @@ from relcore._base.errors import InputError, listing
 from relcore._files.document import BACKSLASH, Document
 from relcore._files.formulas import read_formulas
 from relcore._models.formula import Formula, Formulas
+from relcore._models.offline import Offline
 from relcore._models.solver import Solver
 from relcore._models.traits import Traits, traits_of
 from relcore._models.umbridge import UMBridge
 
-SOURCES: dict[str, Callable[..., Solver | UMBridge]] = {"solver": Solver, "umbridge": UMBridge}
+SOURCES: dict[str, Callable[..., Solver | UMBridge | Offline]] = {
+    "solver": Solver,
+    "umbridge": UMBridge,
+    "offline": Offline,
+}
 
 
 @attrs.frozen
 class _Composed:
     """A formula of the inputs and an outside model's responses."""
 
-    source: Solver | UMBridge
+    source: Solver | UMBridge | Offline
     formula: Formula | Formulas
     vectorized = False
 
     def __call__(self, /, **inputs: float) -> Any:
         responses = self.source(**inputs)
-        named = responses if isinstance(responses, dict) else {"response": responses}
+        named = (
+            responses
+            if isinstance(responses, dict)
+            else {traits_of(self.source).responses[0]: responses}
+        )
         try:
             return self.formula(**{k: np.asarray(x, float) for k, x in (inputs | named).items()})
         except ValueError:
@@ -67,11 +76,14 @@ def outside_model(
     with document.at(kind):
         if required not in data[kind]:
             raise InputError(f"{required} is missing.")
-        source = SOURCES[kind](**_options(document, data[kind]))
+        options = dict(data[kind]) if kind == "offline" else _options(document, data[kind])
+        if isinstance(names := options.get("responses"), list) and len(names) == 1:
+            options["responses"] = names[0]
+        source = SOURCES[kind](**options)
         responses = traits_of(source).responses
         for name in set(responses) & set(data["inputs"]):
             raise InputError(f"{name!r} names both an input and a response. Rename one.")
-    is_several = isinstance(data[kind].get("pattern"), dict)
+    is_several = isinstance(data[kind].get("pattern"), dict) or len(responses) > 1
     if "limit_state" not in data and ("system" in data or not is_several):
         return source
     with document.at("limit_state"):

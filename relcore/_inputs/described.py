@@ -63,6 +63,10 @@ class Described:
         """The laws that it is made of."""
         return ()
 
+    def _remarks(self) -> Iterator[tuple[str, list[str]]]:
+        for part in self._parts():
+            yield from data_of(part)
+
     def _conditions(self, names: Collection[str]) -> Iterator[str]:
         for part in self._parts():
             yield from conditions(part, names)
@@ -76,6 +80,11 @@ def conditions(law: Any, names: Collection[str]) -> list[str]:
     """Those of the inputs `names` that it depends on."""
     found = law._conditions(names) if isinstance(law, Described) else ()  # noqa: SLF001
     return list(dict.fromkeys(found))
+
+
+def data_of(law: Any) -> list[tuple[str, list[str]]]:
+    """For each set of test results in it, what was read and the reasons to doubt that."""
+    return [*law._remarks()] if isinstance(law, Described) else []  # noqa: SLF001
 
 
 def to_transform(law: Any, setting: Setting = _ALONE) -> Transform:

@@ -13,7 +13,7 @@ from relcore._base.arrays import Array, Points, Values
 from relcore._base.errors import ModelError, listing
 from relcore._inputs import cumulative, elliptical, laws, transforms
 from relcore._inputs.dependence import Dependence
-from relcore._inputs.described import conditions
+from relcore._inputs.described import conditions, data_of
 from relcore._inputs.transforms import Transform
 from relcore._inputs.varying import Place
 from relcore._inputs.vectors import Layout
@@ -75,6 +75,12 @@ class Inputs:
             {id(x.given): x.given for x in self.variables.values()},
         )
         return {name for law in given.values() for name in conditions(law, names)}
+
+    @functools.cached_property
+    def data(self) -> list[tuple[str, str, list[str]]]:
+        """For each set of test results: its input, what was read, and the reasons to doubt it."""
+        first = {id(x.given): x for x in reversed([*self.variables.values()])}
+        return [(x.name, *found) for x in reversed(first.values()) for found in data_of(x.given)]
 
     @property
     def is_conditional(self) -> bool:

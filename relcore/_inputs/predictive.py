@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-import os
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -13,10 +13,11 @@ import scipy
 
 from relcore._base.arrays import Array, Values
 from relcore._base.errors import InputError, listing
+from relcore._base.fingerprint import Wrapper
 from relcore._base.numbers import finite
-from relcore._base.spreadsheet import read_sheet
 from relcore._inputs import extremes
 from relcore._inputs.described import Described
+from relcore._inputs.measurements import Tests, read_tests
 from relcore._inputs.parameters import Setting, root
 from relcore._inputs.tabulated import Tabulated, student
 from relcore._inputs.transforms import Transform, from_tails
@@ -43,25 +44,23 @@ def from_data(
     column: str | int | None = None,
     separator: str | None = None,
     decimal: str | None = None,
+    missing: Any = None,
 ) -> Described:
     """The predictive law of a `family`, which includes the uncertainty of its fit to the data.
 
+    A value that looks like a summary of the others, or lies absurdly far from them, is refused or
+    named in each result's warnings.
+
     Args:
-        data: Test results, or the path of a CSV file that holds them.
+        data: Test results: a sequence, a table such as a DataFrame, or the path of a CSV file.
         family: By name: normal, lognormal, gumbel, gumbel_min, weibull, frechet or exponential.
-        column: The file's column, by its heading or by its position from 0.
+        column: The table's or the file's column, by its heading or by its position from 0.
         separator: The file's, where it cannot be told from the text.
         decimal: Its decimal mark, likewise.
+        missing: A code for a missing value, such as -999 or "NA"; or a list of them.
     """
-    if isinstance(data, str | os.PathLike):
-        data = read_sheet(data, separator=separator, decimal=decimal).column(column)
-    elif any(option is not None for option in (column, separator, decimal)):
-        raise InputError("column, separator and decimal are for data in a CSV file.")
-    try:
-        values = tuple(data.tolist() if hasattr(data, "tolist") else data)
-    except TypeError:
-        raise InputError(f"data must be a list of numbers, or a path, not {data!r:.80}.") from None
-    return _Predictive(values, getattr(family, "name", family))
+    found = read_tests(data, column, separator, decimal, missing)
+    return _FromTests(found.values, getattr(family, "name", family), found)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -103,6 +102,20 @@ class _Predictive(Described):
         return Predicted(
             student(count - 1), mean, std * math.sqrt(1 + 1 / count), logarithmic, count
         )
+
+
+@attrs.frozen(eq=False, repr=False)
+class _FromTests(_Predictive, Wrapper):
+    """With where the data came from, which is no part of what a stored study knows it by."""
+
+    _tests: Tests
+
+    def stands_for(self) -> object:
+        return _Predictive(self._data, self._family)
+
+    def _remarks(self) -> Iterator[tuple[str, list[str]]]:
+        name = str(self._family).strip().lower()
+        yield self._tests.account(logarithmic=_FAMILIES[name][0] and name != "exponential")
 
 
 def _gumbel(side: int, data: Values) -> Tabulated:

@@ -36,6 +36,8 @@ def listed(inputs: Inputs) -> list[dict[str, Any]]:
         rows = [("normal", 0.0, 1.0)] * len(inputs.labels)
     rows += [("constant", value, 0.0) for value in inputs.constants.values()]
     extra = {name: {"positions": x.tolist()} for name, x in inputs.vectors.items()}
+    for name, text, _ in inputs.data:
+        extra.setdefault(name, {}).setdefault("data", []).append(text)
     return [
         {"name": name, "distribution": text, "mean": _finite(mean), "std": _finite(std)}
         | extra.get(name, {})

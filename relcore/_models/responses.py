@@ -14,10 +14,18 @@ Question: TypeAlias = tuple[str, tuple[tuple[str, float], ...]]
 """The model's declaration, and its inputs by name."""
 
 Responses: TypeAlias = dict[str, Any]
+Wanted: TypeAlias = dict[Question, dict[str, float]]
+"""Runs of an offline model, each with its inputs' spreads."""
+
+OFFLINE = "offline "
+"""How such a model's declaration begins."""
 
 
 class Unanswered(BaseException):
-    """Unwinds a dry run. No `Exception`, so that a user's own error handling lets it through."""
+    """Unwinds a run that lacks a response. No `Exception`, so that users' handlers let it pass."""
+
+    def __init__(self, wanted: Wanted | None = None) -> None:
+        self.wanted = wanted or {}
 
 
 @attrs.define(eq=False)
@@ -27,6 +35,9 @@ class Memory:
     has_discrete: bool = False
     dry: bool = False
     """The model must not run."""
+
+    told: Mapping[Question, Responses] | None = None
+    """Those of offline models, which even a check of the model must make do with."""
 
     recalled: int = 0
     new: list[tuple[Question, Responses]] = attrs.field(factory=list)
@@ -41,9 +52,8 @@ class Memory:
     def fresh(
         self, *, dry: bool = False, known: Mapping[Question, Responses] | None = None
     ) -> Memory:
-        return Memory(
-            self.known if known is None else known, self.constants, self.has_discrete, dry
-        )
+        known = self.known if known is None else known
+        return Memory(known, self.constants, self.has_discrete, dry, self.told)
 
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
@@ -55,6 +65,10 @@ class Memory:
 
 
 _CURRENT: ContextVar[Memory | None] = ContextVar("memory", default=None)
+
+
+def current_memory() -> Memory | None:
+    return _CURRENT.get()
 
 
 def question_of(declaration: str, inputs: Mapping[str, float]) -> Question:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 
 import attrs
 
+from relcore._models.responses import OFFLINE
+
 
 @attrs.frozen(kw_only=True)
 class Traits:
@@ -35,6 +37,10 @@ class Traits:
 
     check_formats: Callable[[Mapping[str, tuple[float, float]]], list[str]] = lambda usual: []
     """Gives warnings, from each input's median and spread."""
+
+
+def is_offline(model: object) -> bool:
+    return (traits_of(model).outside or "").startswith(OFFLINE)
 
 
 def traits_of(model: object) -> Traits:

@@ -13,7 +13,7 @@ from relcore._inputs.assembly import build_inputs
 from relcore._models.formula import Formula, Formulas
 from relcore._models.function import UserFunction
 from relcore._models.rule import checked_rule
-from relcore._models.traits import traits_of
+from relcore._models.traits import is_offline, traits_of
 from relcore._problems.parts import InvalidPolicy, Parts
 
 _Problem = TypeVar("_Problem", bound="Problem")
@@ -129,7 +129,7 @@ class Problem:
             retries=retries,
             step=step,
             remote=remote,
-            well_behaved=isinstance(limit_state, Formula | Formulas),
+            well_behaved=isinstance(limit_state, Formula | Formulas) or is_offline(limit_state),
             given=(limit_state, inputs, correlation, vectorized, on_invalid, retries, step),
         )
 

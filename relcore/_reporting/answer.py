@@ -20,7 +20,7 @@ from relcore._version import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 
 
 def evaluations_text(count: int, reused: int) -> str:

@@ -16,7 +16,7 @@ from relcore._reporting.page import Part, Picture, page, versions_text
 from relcore._reporting.table import Table, facts
 from relcore._results import plots
 from relcore._results.findings import Findings, explanation_of
-from relcore._results.summary import answer, main_components, regions, resolved
+from relcore._results.summary import answer, data, main_components, regions, resolved
 
 _MOST_INPUTS = 500
 _MOST_SENSITIVITIES = 20
@@ -48,7 +48,10 @@ def result_page(result: Findings) -> str:
     }
     sections: dict[str, list[Part]] = {
         "Answer": [facts(answer(result), [_LIMIT] * math.isfinite(result.cov))],
-        "Problem": _problem(explanation_of(result).problem),
+        "Problem": [
+            *_problem(explanation_of(result).problem),
+            *[facts(data(result))] * bool(data(result)),
+        ],
         "Components": _components(result),
         "Why it fails": [
             *[_NO_IMPORTANCE]

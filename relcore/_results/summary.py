@@ -81,6 +81,7 @@ def _rows(result: Findings, index: str) -> dict[str, str]:
         **answer(result, index),
         "Seed": str(result.seed),
         **_fields(result),
+        **data(result),
         **regions(result),
         "Components": listing((f"{k} {_about(x)}" for k, x in main_components(result)), most=6),
         "Alpha": listing((f"{name} {result.alpha[name]:+.3f}" for name, _ in ranked), most=6)
@@ -89,6 +90,11 @@ def _rows(result: Findings, index: str) -> dict[str, str]:
         "Importance": listing(shares, most=6),
     }
     return {label: text for label, text in rows.items() if text}
+
+
+def data(result: Findings) -> dict[str, str]:
+    listed = (explanation_of(result).problem or {}).get("inputs", ())
+    return {f"Data of {x['name']}": ". ".join(x["data"]) for x in listed if "data" in x}
 
 
 def _fields(result: Findings) -> dict[str, str]:

@@ -132,7 +132,9 @@ def summarise(
             continue
         estimates[row] = 0.0 if unanswered else record.probability
         evaluations[row], gradients[row] = record.evaluations, record.gradient_evaluations
-        means.add({key: getattr(record, key) for key in ("gradient_evaluations", "steps", "rounds")})
+        means.add(
+            {key: getattr(record, key) for key in ("gradient_evaluations", "steps", "rounds")}
+        )
         figures.add(json.loads(record.figures))
         if not unanswered:
             counts["covered"] += _within(reference, record.low, record.high)

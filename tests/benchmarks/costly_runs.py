@@ -16,7 +16,6 @@ from rough_problems import generate_rough, rough_problems
 from smooth_problems import generate_smooth, tricky_problems
 
 import relcore as rc
-from relcore._evaluation.trials import Meter
 from relcore._plugins.registry import registry
 
 
@@ -62,7 +61,6 @@ SETS = {
         0.01,
     ),
 }
-ROUNDS, SPEND = [], Meter.spend
 
 
 @cache
@@ -70,21 +68,14 @@ def problems(title):
     return SETS[title][0]()
 
 
-def counting(meter, count):
-    """A round is one call of the model."""
-    ROUNDS.extend([count] * (count > 0))
-    SPEND(meter, count)
-
-
 def once(title, row, seed):
-    Meter.spend, problem, start = counting, problems(title)[row], time.process_time()
-    ROUNDS.clear()
+    problem, start = problems(title)[row], time.process_time()
     limits = {"target_cov": SETS[title][2], "max_evaluations": 300_000}
     result = rc.estimate(problem, rng=seed, progress=False, **limits)
     flagged = result.status != "converged" or any("invalid" not in x for x in result.warnings)
     held = [low <= problem.reference <= high for low, high in map(result.interval, (0.95, 0.997))]
     return (
-        *(result.evaluations, len(ROUNDS), result.probability / problem.reference - 1),
+        *(result.evaluations, result.rounds, result.probability / problem.reference - 1),
         *(held[0], flagged, not (held[1] or flagged), time.process_time() - start),
         *(len(result.regions), result.invalid_share),
     )

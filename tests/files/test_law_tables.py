@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import relcore as rc
-from relcore._base.spreadsheet import MAX_BYTES, Sheet, read_sheet
+from relcore._base.sheets.sheet import MAX_BYTES, Sheet, read_sheet
 from relcore._problems.problem import parts_of
 
 N = '{ distribution = "normal", mean = 0, std = 1 }'

@@ -1,4 +1,5 @@
 import io
+import re
 import sys
 from types import SimpleNamespace
 
@@ -39,3 +40,10 @@ def test_in_a_notebook(monkeypatch):
         pass
     assert shown[0].startswith("&lt;b&gt; <progress")
     assert not shown[-1]
+
+
+def test_it_forecasts_runs_and_rounds(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    rc.estimate(PROBLEM, rng=0)
+    assert re.search(r"of roughly \d+ in \d+ rounds", terminal.getvalue())

@@ -43,7 +43,7 @@ def test_terminal(study):
 
 def test_csv_is_exact_and_runs_no_formula(study):
     rows = list(csv.DictReader(io.StringIO(study.to_csv())))
-    assert (rows[0]["problem"], rows[0]["format_version"]) == ("'" + LABEL, "2")
+    assert (rows[0]["problem"], rows[0]["format_version"]) == ("'" + LABEL, "3")
     assert float(rows[0]["work_high"]) == study.cells[0].intervals["work"][1]
     assert rows[3]["coverage"] == ""
 
@@ -63,7 +63,7 @@ def test_latex(study):
     )
     assert escaped in latex
     rows = [line for line in latex.splitlines() if line.endswith(r"\\")]
-    assert {len(re.findall(r"(?<!\\)&", row)) for row in rows} == {18}
+    assert {len(re.findall(r"(?<!\\)&", row)) for row in rows} == {19}
 
 
 def test_dataframe(study):

@@ -8,18 +8,25 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
-import scipy
 
 from relcore import Estimate, Progress, Run
-from relcore_auto._loop import leads
+from relcore_auto._loop import budget, leads
 from relcore_auto._loop.draws import Draws
 from relcore_auto._loop.scouting import doubts
 from relcore_auto._loop.search import MOST_GRADIENTS, Search, has_many_modes
-from relcore_auto._loop.testing import Pool, Test, untested
+from relcore_auto._loop.testing import Pool, Test
 from relcore_auto._loop.waves import Filled
 from relcore_auto._model.model import Model
 from relcore_auto._model.solving import Solution
-from relcore_auto._shared.route import CUT_SHORT, USUAL_TARGET, Name, Route, Settings, Step, Unsuited, expecting
+from relcore_auto._shared.route import (
+    Name,
+    Route,
+    Settings,
+    Step,
+    Unsuited,
+    expecting,
+    target_of,
+)
 from relcore_auto._shared.runs import Runs
 
 _RUNS_A_LINE = 1.3  # With its share of the checks.
@@ -29,15 +36,6 @@ _MOST_STEPS, _MOST_RESTARTS = 50, 3
 _MOST_BLIND = 7  # Steps without a failure, beside one for every 20 inputs.
 _FEW_FOR_SIGNS = 5  # Inputs, in which signs alone can teach any shape.
 _POOR, _LOST = 0.35, 0.7  # Shifts of the crossings, in deviations of the inputs.
-_FOR_TESTS, _FOR_SEARCH, _FOR_A_ROUND = 0.25, 0.15, 0.15  # The most, as shares of a budget.
-_LEAST_TEST, _USUAL_SEARCH = 28, 90  # Runs.
-_VAGUE = 0.25  # The CoV at which a test and a model that has learnt from it count alike.
-_LEARNING = 2.5  # The power of the runs by which a line's squared CoV usually falls.
-_LEAD = " A run failed where the model showed no failure, and was not followed up."
-
-
-def _target(run: Run) -> float:
-    return run.target_cov or USUAL_TARGET
 
 
 @attrs.frozen(eq=False)
@@ -63,20 +61,21 @@ class Loop:
 
     def step(self, run: Run) -> Step:
         if not run.limit_state.remaining:
-            return self, Progress(self._last_word(run), stalled=True, distance=self._distance)
+            return self, Progress(self._last_word(run), stalled=True, distance=self.distance)
         if not self._is_hopeless(run):
             with contextlib.suppress(Unsuited):
                 loop, progress = self._round(run)
                 loop = attrs.evolve(loop, latest=progress.estimate or loop.latest)
-                return loop, expecting(progress, loop._expected(run), run)
+                more = budget.still_needed(loop.testing_cost(run), loop.search, self.settings, run)
+                return loop, expecting(progress, more, run)
         return self.fallback(self.runs), Progress()
 
     @property
-    def _distance(self) -> float | None:
+    def distance(self) -> float | None:
         """Until a run has failed, the driver must know that the search for one is going on."""
         return math.inf if self.steps < _MOST_BLIND and not len(self.runs.failures) else None
 
-    def _solved(self, run: Run) -> Solution | None:
+    def solved(self, run: Run) -> Solution | None:
         """None while g has had one value, or if the model has no low places to sample."""
         if not (model := Model.fit(self.runs, self.model, self.by_sign, run)).fits:
             return None
@@ -85,28 +84,22 @@ class Loop:
         return solution if solution.probability else None
 
     def _last_word(self, run: Run) -> Estimate | None:
-        """The budget is spent. A vague test tells how wrong the model may be, but says less about
-        the probability than a model that has learnt from it too. The interval spans both.
-        """
-        tested, is_blind = self.latest, not (self._distance or len(self.runs.failures))
-        if is_blind or (tested and tested.cov < _VAGUE / 2) or not (solution := self._solved(run)):
+        """When the budget is spent, unless the last test is precise or nothing leads to failure."""
+        is_blind = not (self.distance or len(self.runs.failures))
+        is_precise = self.latest and self.latest.cov < budget.VAGUE / 2
+        if is_blind or is_precise or not (solution := self.solved(run)):
             return None
-        # Where the model shows no failure, its margins are roughly distances.
-        own = scipy.special.ndtr(scipy.special.ndtri(min(solution.probability, 1)) - solution.level)
-        tested = tested or untested(own, Name.MODEL)
-        gap = math.log(max(own, 1e-300) / max(tested.probability, 1e-300))
-        moved = gap * (1 - 1 / (1 + (tested.cov / _VAGUE) ** 4))
-        cov = math.sqrt(math.expm1(min(math.log1p(tested.cov**2) + moved**2 / 4, 3)))
         reach = self.search.reach(solution, self.runs, self.settings.depth, run)
-        found = attrs.evolve(tested, probability=tested.probability * math.exp(moved), cov=cov)
-        freedom = tested.degrees_of_freedom if cov < 1 else 1
-        return self._searched(attrs.evolve(found, search=str(reach), degrees_of_freedom=freedom))
+        found = attrs.evolve(budget.blended(self.latest, solution), search=str(reach))
+        return self.search.qualified(found)
 
     def _round(self, run: Run) -> tuple[Loop, Progress]:
         loop = self._with_gradients(run) if self._wants_gradient(run) else self
         loop, runs = attrs.evolve(loop, steps=self.steps + 1), loop.runs
-        if not (solution := loop._solved(run)):
-            count = self.settings.near(min(16 + min(run.dimension, 30), self._most(run)), run)
+        if not (solution := loop.solved(run)):
+            count = self.settings.near(
+                min(16 + min(run.dimension, 30), budget.for_a_round(self.settings, run)), run
+            )
             points = (2.5 + self.steps / 2) * run.rng.standard_normal((count, run.dimension))
             return attrs.evolve(loop, runs=runs + Runs.at(points, run)), Progress()
         loop = attrs.evolve(loop, model=(model := solution.model), solution=solution)
@@ -118,7 +111,9 @@ class Loop:
             return loop.learn(solution, to_learn, run)
         if not self.search.is_done and self.settings.affords(to_search, run):
             last = self.tests[-1]
-            search, runs, model = self.search.next(solution, runs, last, self.settings, to_search, run)
+            search, runs, model = self.search.next(
+                solution, runs, last, self.settings, to_search, run
+            )
             tests = (*self.tests[:-1], attrs.evolve(last, reach=search.gap))
             tests = tests if search.first == self.search.first else (Test(),)
             pool = Pool() if search.has_news or search.unfollowed else self.pool
@@ -128,27 +123,13 @@ class Loop:
                 return loop, Progress()
         return loop.estimate(solution, is_ready, run)
 
-    def _most(self, run: Run) -> float:
-        """The runs of one round that teaches."""
-        return max(_FOR_A_ROUND * self.settings.planned(run), 4)
-
     def _room(self, run: Run) -> tuple[float, float]:
-        """What learning may spend, and what the search may. The rest is held back for a test."""
-        planned = self.settings.planned(run)
-        needed = _LEAST_TEST if self.pool.cov <= _target(run) else max(self._cost(run), _LEAST_TEST)
-        to_search = run.allowance - min(needed, _FOR_TESTS * planned)
-        is_due = not (self.search.is_done or self.search.is_cut and to_search < _FOR_SEARCH * planned)
-        return to_search - is_due * min(_FOR_SEARCH * planned, _USUAL_SEARCH), to_search
+        return budget.room(self.testing_cost(run), self.search, self.settings, run)
 
-    def _expected(self, run: Run) -> float:
-        """The runs that are still needed, if the model's error goes on falling as it usually does."""
-        spent, cost = self.settings.spent(run), _RUNS_A_LINE * min(self._work, 100) / _target(run) ** 2
-        if self.pool.lines:
-            cost *= max(1 - (_target(run) / self.pool.cov) ** 2, 0)
-        totals = spent * np.geomspace(1, 30, 50)
-        tests = np.maximum(cost * (spent / totals) ** _LEARNING, _LEAST_TEST / (1 + bool(self.pool.lines)))
-        search = min(20 + 4 * run.dimension, _USUAL_SEARCH) * self.settings.depth
-        return float((totals + tests).min() - spent + search * (not self.search.is_done))
+    def testing_cost(self, run: Run) -> float:
+        """The runs that tests of this model would still need to meet the target."""
+        whole = _RUNS_A_LINE * min(self._work, 100) / target_of(run) ** 2
+        return whole * max(1 - (target_of(run) / self.pool.cov) ** 2, 0)
 
     @property
     def _work(self) -> float:
@@ -162,7 +143,7 @@ class Loop:
 
     def _cost(self, run: Run) -> float:
         """Of tests that meet the target. A tight one waits no longer, since learning goes on."""
-        return _RUNS_A_LINE * self._work / max(_target(run), 0.03) ** 2
+        return _RUNS_A_LINE * self._work / max(target_of(run), 0.03) ** 2
 
     def _has_stalled(self, count: int, factor: float) -> bool:
         """Whether over so many tests the shifts have not fallen by that factor."""
@@ -205,7 +186,8 @@ class Loop:
     def _with_gradients(self, run: Run) -> Loop:
         """Where the last test found the model worst; at several places if it is quite lost."""
         door, last, model, runs = run.limit_state, self.tests[-1], self.model, self.runs
-        assert model and last.runs and (solution := self.solution)  # noqa: PT018
+        solution = self.solution
+        assert model and solution and last.runs  # noqa: PT018
         filled = Filled(run, lambda n: doubts(solution, runs + filled.extra, n, run.rng))
         run, cost = filled.run, leads.cost(self.settings.batch, run)
         worst, tangent = last.runs[np.argsort(-np.abs(last.gaps))], None
@@ -224,37 +206,32 @@ class Loop:
 
     def learn(self, solution: Solution, room: float, run: Run) -> tuple[Loop, Progress]:
         """A test without checks, which teaches the next fit and tells how good this one is."""
-        size = max(14 if run.dimension > 3 else 8, self.settings.spent(run) // 6)
-        size = min(size + max(4, size // 4), self._most(run))
-        size = self.settings.near(size if size + 4 <= room else room, run)
+        size: float = max(14 if run.dimension > 3 else 8, self.settings.spent(run) // 6)
+        size = min(size + max(4, size // 4), budget.for_a_round(self.settings, run))
+        count = self.settings.near(size if size + 4 <= room else room, run)
         if not (draws := Draws.of(solution, 1.0, run)).probability:
             return self, Progress()
-        beside = doubts(solution, self.runs, max(size // 5, min(4, size // 3)), run.rng)
-        test = self.tests[-1].next(draws, size - len(beside), 0, beside, run)
+        beside = doubts(solution, self.runs, max(count // 5, min(4, count // 3)), run.rng)
+        test = self.tests[-1].next(draws, count - len(beside), 0, beside, run)
         assert test.runs is not None
         runs, rough = self.runs + test.runs, None
         if solution.level:
             test = attrs.evolve(test, changes=Test().changes)
         elif len(runs.failures):
-            rough = self._searched(test.rough(solution.probability, Name.MODEL))
+            rough = self.search.qualified(test.rough(solution.probability, Name.MODEL))
         loop = attrs.evolve(self, runs=runs, tests=(*self.tests, test), pool=Pool())
-        return loop, Progress(rough, distance=loop._distance, figures={"shift": test.shift})
-
-    def _searched(self, estimate: Estimate) -> Estimate:
-        if self.search.unfollowed:
-            return attrs.evolve(estimate, cov=max(estimate.cov, 0.5), warnings=[CUT_SHORT + _LEAD])
-        return attrs.evolve(estimate, warnings=[CUT_SHORT] * (not self.search.is_done))
+        return loop, Progress(rough, distance=loop.distance, figures={"shift": test.shift})
 
     def estimate(self, solution: Solution, is_ready: bool, run: Run) -> tuple[Loop, Progress]:
-        """If the model is not ready, only the budget calls for a test, and no later one joins it."""
+        """A test that only the budget calls for, before the model is ready, joins no other."""
         model, test, loop, pool = solution.model, self.tests[-1], self, self.pool
-        if pool.cov > _target(run) or not self.search.is_done:
+        if pool.cov > target_of(run) or not self.search.is_done:
             if model.rests_on_signs:  # A sign moves a crossing only roughly.
                 test = attrs.evolve(test, roughness=1.5)
             pool, test = pool.extended(solution, test, self._work, self.settings, run)
             assert test.runs is not None
             loop = attrs.evolve(self, runs=self.runs + test.runs, tests=(*self.tests, test))
-        counts = is_ready and bool(pool.wanted(_target(run)) and pool.failures)
+        counts = is_ready and bool(pool.wanted(target_of(run)) and pool.failures)
         loop, figures = attrs.evolve(loop, pool=pool if counts else Pool()), {"shift": test.shift}
         if is_ready and not counts:
             jumps = test.reach > 0.25 + 4 * test.shift and not run.limit_state.has_components()
@@ -269,7 +246,7 @@ class Loop:
             raise Unsuited  # Neither a slope nor a safe run speaks against further modes.
         points, is_system = pool.failures.points, run.limit_state.has_components()
         estimate = attrs.evolve(
-            self._searched(pool.estimate(Name.MODEL.value)),
+            self.search.qualified(pool.estimate(Name.MODEL.value)),
             regions=solution.regions(),
             search=str(reach),
             failed_components=model.failed_components(points, self.runs) if is_system else None,

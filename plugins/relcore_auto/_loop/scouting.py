@@ -77,8 +77,8 @@ class Reach:
         return (
             f"A further flat mode of failure with a probability above "
             f"{scipy.special.ndtr(-self.goal):.0e} (beta below {self.goal:.1f}) would have been "
-            f"found with a chance of {min(self.chance, 0.999):.1%}. A small or narrow region can still "
-            f"hide. The option search={2 * self.depth:g} looks further."
+            f"found with a chance of {min(self.chance, 0.999):.1%}. A small or narrow region can "
+            f"still hide. The option search={2 * self.depth:g} looks further."
         )
 
 

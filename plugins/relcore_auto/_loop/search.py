@@ -5,14 +5,14 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from relcore import Run
+from relcore import Estimate, Run
 from relcore_auto._loop import leads
 from relcore_auto._loop.scouting import Reach, doubts
 from relcore_auto._loop.testing import Test
 from relcore_auto._loop.waves import Filled
 from relcore_auto._model.model import Model
 from relcore_auto._model.solving import Solution
-from relcore_auto._shared.route import Settings, Unsuited
+from relcore_auto._shared.route import CUT_SHORT, Settings, Unsuited
 from relcore_auto._shared.runs import Runs
 
 MOST_GRADIENTS, _MOST_SPLITS = 12, 3  # In many inputs, more make sampling by sign the cheaper way.
@@ -21,6 +21,8 @@ _INSIDE, _OPPOSITE = 7, 6  # Runs behind the boundary, and across the origin fro
 _UNUSUAL = 4.0  # Times the model's usual error.
 _SURPRISE = 0.7  # In deviations of the inputs.
 _RETRIES = 2
+_DENT = 5  # Inputs, beyond which a model learns little of a mode from a few runs.
+_UNFOLLOWED = " A run failed where the model showed no failure, and was not followed up."
 
 
 @attrs.frozen(eq=False)
@@ -46,6 +48,14 @@ class Search:
 
     def reach(self, solution: Solution, runs: Runs, depth: float, run: Run) -> Reach:
         return Reach.of(solution.model, solution.probability, runs[self.first :], depth, run)
+
+    def qualified(self, estimate: Estimate) -> Estimate:
+        """With what the budget has left open."""
+        if not self.unfollowed:
+            return attrs.evolve(estimate, warnings=[CUT_SHORT] * (not self.is_done))
+        if self.unfollowed.points.shape[1] > _DENT:
+            estimate = attrs.evolve(estimate, degrees_of_freedom=1)
+        return attrs.evolve(estimate, cov=max(estimate.cov, 0.5), warnings=CUT_SHORT + _UNFOLLOWED)
 
     def next(
         self, solution: Solution, runs: Runs, test: Test, settings: Settings, room: float, run: Run

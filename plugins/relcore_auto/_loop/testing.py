@@ -15,13 +15,14 @@ from relcore import Estimate, Run, WeightedSample
 from relcore.protocols import Points, Values
 from relcore_auto._loop.draws import Draws, Solved
 from relcore_auto._loop.lines import Lines
-from relcore_auto._shared.route import CUT_SHORT, USUAL_TARGET, Settings, Unsuited
+from relcore_auto._shared.route import CUT_SHORT, Settings, Unsuited, target_of
 from relcore_auto._shared.runs import Runs
 
 _BLUR = (0.02, 0.3)  # The range of the error that lines are drawn for, in deviations of the inputs.
 _ROUGHNESS = (0.25, 1.5)
 _LEAST_LINES, _LEAST_CHECKS = 16, 12  # Of a pool's first test; later ones may have half.
 _UNSEEN = 0.3  # Of one line's share: an error that all the lines so far may have missed.
+_FINEST = 0.01  # The least CoV that one test aims at.
 _SOLVING = 0.3  # The error of the model's own probability, as a part of that of its test.
 
 
@@ -82,7 +83,7 @@ class Test:
         lines = Lines.through(draws, self.blur, size, run.rng)
         places, slopes = lines.crossings(run.rng)
         # Runs on the boundary alone would not show how g rises, nor whether it does so in steps.
-        points = lines.at(places + min(self.shift, _BLUR[1]) * run.rng.standard_normal(len(places)))
+        points = lines.at(places + np.clip(self.shift, 1e-3, _BLUR[1]) * run.rng.normal(size=size))
         runs = Runs.at(np.vstack([points, beside]), run)
         first = runs[: len(points)]
         moved, gaps = lines.moved(first)
@@ -131,7 +132,7 @@ class Pool:
 
         It takes a third of the runs so far at most, since the next model may be better.
         """
-        target, halved = run.target_cov or USUAL_TARGET, 1 + bool(self.lines)
+        target, halved = target_of(run), 1 + bool(self.lines)
         size = min(1.2 * work * (self.wanted(target) or 0), settings.spent(run) / 3)
         size = settings.near(max(size, np.clip(0.5 / target, _LEAST_LINES, 50) / halved), run)
         share = np.clip(0.7 * max(last.roughness, last.reach / 2 / (last.shift + 1e-3)), 0.2, 1)
@@ -141,7 +142,7 @@ class Pool:
             size = settings.near(left * size / (size + checks), run)
             size -= (settings.batch if size > settings.batch else size // 3) * (size > left - 4)
             checks = int(left - size)
-        wanted = _SOLVING * max(target, (work / size) ** 0.5 / 2, _UNSEEN / size)
+        wanted = _SOLVING * max(target, (work / size) ** 0.5 / 2, _FINEST)
         draws = Draws.of(solved, wanted, run)
         if not draws.cov < 2 * wanted:  # Its failure domain is too intricate to be solved.
             raise Unsuited

@@ -28,7 +28,9 @@ class Filled:
 
     def _at(self, points: Points) -> Runs:
         lacking = self._run.whole_waves(count := len(points)) - count
-        found = Runs.at(np.vstack([points, self._spare(lacking)]) if lacking > 0 else points, self._run)
+        found = Runs.at(
+            np.vstack([points, self._spare(lacking)]) if lacking > 0 else points, self._run
+        )
         self.extra += found[count:]
         return found[:count]
 

@@ -18,7 +18,16 @@ from relcore_auto._loop.testing import Pool, Test, untested
 from relcore_auto._planes.differences import Tangents
 from relcore_auto._planes.model import PlaneModel
 from relcore_auto._planes.survey import Survey
-from relcore_auto._shared.route import CUT_SHORT, USUAL_TARGET, Name, Route, Settings, Step, Unsuited, expecting
+from relcore_auto._shared.route import (
+    CUT_SHORT,
+    Name,
+    Route,
+    Settings,
+    Step,
+    Unsuited,
+    expecting,
+    target_of,
+)
 from relcore_auto._shared.runs import Runs
 
 _MOST_NUMBERS = 20_000_000  # Components times inputs; one set of gradients is then 160 MB.
@@ -26,6 +35,8 @@ _MOST_DEPTH = 40  # Failures that the system needs. A draw takes their square in
 _FIRST_LINES, _FIRST_ERROR = 24, 0.05
 _USUAL_SURVEY = 300  # Runs.
 _MOST_WORK, _MOST_RESTARTS = 10, 2  # Of a line. Sampling by sign would then be cheaper.
+
+Fallback = Callable[[Runs, LinearSystem | None], Route]
 
 
 def suits(system: System, dimension: int) -> bool:
@@ -38,7 +49,7 @@ class Surveying:
     settings: Settings
     plain: Runs
     runs: Runs
-    fallback: Callable[[Runs, LinearSystem | None], Route]
+    fallback: Fallback
     tangents: Tangents | None = None
 
     def step(self, run: Run) -> Step:
@@ -102,7 +113,7 @@ class _Testing:
         except Unsuited:
             return start.fallback(start.runs, model.planes), Progress()
         later = attrs.evolve(self, model=model.adjusted(test), tests=(*tests[-2:], test), pool=pool)
-        if not (pool.wanted(run.target_cov or USUAL_TARGET) and pool.failures):
+        if not (pool.wanted(target_of(run)) and pool.failures):
             return attrs.evolve(later, pool=Pool(), restarts=self.restarts + 1), Progress()
         failed = model.columns(pool.failures.points) <= 0
         estimate = pool.estimate(Name.PLANES.value)

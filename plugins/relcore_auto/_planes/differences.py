@@ -64,7 +64,11 @@ class Tangents:
         planes = Planes(run.limit_state.system, run.dimension)
         normals, betas = tangent_planes(self.first, self.gradients)
         planes.add(np.arange(len(betas)), normals, betas, settled=True)
-        return float(np.exp(planes.model().draw(200, run.rng).log_total) / 200) if len(planes.betas) else 0.0
+        return (
+            float(np.exp(planes.model().draw(200, run.rng).log_total) / 200)
+            if len(planes.betas)
+            else 0.0
+        )
 
 
 def tangent_planes(at: Runs, gradients: Points) -> tuple[Points, Values]:

@@ -42,7 +42,9 @@ class Survey:
         system = run.limit_state.system
         assert system
         self.is_cut = run.allowance < _WIDE_DRAWS * depth + _FOR_TESTS
-        self._draws = run.whole_waves(int(max(run.allowance / 2, 1) if self.is_cut else _WIDE_DRAWS * depth))
+        self._draws = run.whole_waves(
+            int(max(run.allowance / 2, 1) if self.is_cut else _WIDE_DRAWS * depth)
+        )
         self._end = run.limit_state.evaluations + run.allowance - _FOR_TESTS
         wide = self._widened(1.0, run)
         self.planes = Planes(system, run.dimension)
@@ -63,6 +65,8 @@ class Survey:
         if not normals.any() and not (self._wide.table <= 0).any():
             raise Unsuited
         failing = self.seen.table <= 0
+        if self.is_cut and (failing.any(axis=0) & ~self.ridges).any():
+            raise Unsuited  # The budget would not pay for finding their directions.
         # A tangent at the origin may be far off, and how often wide points fail is a second guess.
         rates = len(SCALES) * (self._wide.table <= 0).mean(axis=0)
         betas = np.minimum(betas, -max(SCALES) * scipy.special.ndtri(rates.clip(max=0.3)))

@@ -10,7 +10,13 @@ import attrs
 from relcore import Progress, Run
 
 USUAL_TARGET = 0.05
-CUT_SHORT = "The budget cut short the search for further modes of failure, so the estimate may be too low."
+CUT_SHORT = (
+    "The budget cut short the search for further modes of failure, so the estimate may be too low."
+)
+
+
+def target_of(run: Run) -> float:
+    return run.target_cov or USUAL_TARGET
 
 
 class Name(enum.StrEnum):
@@ -33,10 +39,6 @@ class Settings:
 
     def spent(self, run: Run) -> int:
         return run.limit_state.evaluations - self.first
-
-    def planned(self, run: Run) -> float:
-        """All the runs that it has had and may have."""
-        return self.spent(run) + run.allowance
 
     def near(self, n: float, run: Run) -> int:
         """The size of the whole waves nearest `n` runs."""

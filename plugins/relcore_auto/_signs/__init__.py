@@ -13,7 +13,7 @@ import relcore
 from relcore import AdaptiveScheme, Progress, Run
 from relcore.protocols import Points
 from relcore.sampling import LinearSystem, Tally
-from relcore_auto._shared.route import USUAL_TARGET, Name, Route, Step, Unsuited, expecting
+from relcore_auto._shared.route import Name, Route, Step, Unsuited, expecting, target_of
 from relcore_auto._signs.fits import Fits
 from relcore_auto._signs.modes import AS_SYSTEM, Modes, ModeSearch
 from relcore_auto._signs.pilots import Pilots, splitting_cost
@@ -93,7 +93,7 @@ class Subset:
     @classmethod
     def begin(cls, guess: float, advice: str, run: Run) -> Step:
         scheme = relcore.method("subset")
-        cost = splitting_cost(guess, run.target_cov or USUAL_TARGET)
+        cost = splitting_cost(guess, target_of(run))
         route = cls(scheme, scheme.start(run), Name.SUBSET + advice)
         return route, expecting(Progress(distance=math.inf), cost, run)
 
@@ -105,6 +105,6 @@ class Subset:
         named = progress.estimate and attrs.evolve(progress.estimate, route=self.name)
         progress = attrs.evolve(progress, estimate=named)
         if progress.done and (found := progress.estimate) and np.isfinite(found.cov):
-            cost = splitting_cost(found.probability, run.target_cov or USUAL_TARGET)
+            cost = splitting_cost(found.probability, target_of(run))
             progress = expecting(progress, cost - run.limit_state.evaluations, run)
         return attrs.evolve(self, state=state), progress

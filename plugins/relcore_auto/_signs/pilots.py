@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from relcore import Distribution, Estimate, Progress, Run
-from relcore_auto._shared.route import USUAL_TARGET, Route, Step, expecting
+from relcore_auto._shared.route import USUAL_TARGET, Route, Step, expecting, target_of
 from relcore_auto._signs.blocks import Block, Thinned
 
 _PILOT, _PILOT_GROWTH, _MOST_PILOTS = 400, 1.15, 10  # They cost 8,000 in all.
@@ -97,7 +97,7 @@ class Pilots:
         spent = run.limit_state.evaluations
         least = doubt * int(np.clip(_LEAST_PART * spent, *_LEAST))
         least = max(least, int(_LONG_PART * (spent - _LONG_SEARCH)))
-        needed = pilot.work / (run.target_cov or USUAL_TARGET) ** 2
+        needed = pilot.work / target_of(run) ** 2
         final = _Final(Block(fresh.failures[:0]), later, pilot.work, least)
         return final, expecting(progress, max(needed, least), run)
 

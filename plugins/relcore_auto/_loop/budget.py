@@ -1,0 +1,56 @@
+"""Sharing a budget between learning, searching and testing; and the answer when it is spent."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+import scipy
+
+from relcore import Estimate, Run
+from relcore_auto._loop.search import Search
+from relcore_auto._loop.testing import untested
+from relcore_auto._model.solving import Solution
+from relcore_auto._shared.route import Name, Settings
+
+VAGUE = 0.25  # The CoV at which a test counts as much as a model that has learnt from it.
+
+_FOR_TESTS, _FOR_SEARCH, _FOR_A_ROUND = 0.25, 0.15, 0.15  # The most, as shares of the budget.
+_LEAST_TEST, _USUAL_SEARCH = 28, 90  # Runs.
+_LEARNING = 2.5  # The power of the runs by which the cost of tests usually falls.
+
+
+def for_a_round(settings: Settings, run: Run) -> float:
+    """The most runs that one round of learning may take."""
+    return max(_FOR_A_ROUND * (settings.spent(run) + run.allowance), 4)
+
+
+def room(testing: float, search: Search, settings: Settings, run: Run) -> tuple[float, float]:
+    """What learning may spend, and what the search may, if tests would cost `testing` runs."""
+    whole = settings.spent(run) + run.allowance
+    to_search = run.allowance - min(max(testing, _LEAST_TEST), _FOR_TESTS * whole)
+    is_over = search.is_done or (search.is_cut and to_search < _FOR_SEARCH * whole)
+    return to_search - (not is_over) * min(_FOR_SEARCH * whole, _USUAL_SEARCH), to_search
+
+
+def still_needed(testing: float, search: Search, settings: Settings, run: Run) -> float:
+    """Roughly, if the model goes on learning for as long as that pays."""
+    spent = settings.spent(run)
+    totals = spent * np.geomspace(1, 30, 50)
+    totals += np.maximum(testing * (spent / totals) ** _LEARNING, _LEAST_TEST / 2)
+    searching = min(20 + 4 * run.dimension, _USUAL_SEARCH) * settings.depth
+    return float(totals.min() - spent + searching * (not search.is_done))
+
+
+def blended(tested: Estimate | None, solution: Solution) -> Estimate:
+    """A vague test tells how wrong the model may be, but says less about the probability than a
+    model that has learnt from it too. The interval spans both.
+    """
+    # Where the model shows no failure, its margins are roughly distances.
+    own = scipy.special.ndtr(scipy.special.ndtri(min(solution.probability, 1)) - solution.level)
+    tested = tested or untested(max(own, 1e-300), Name.MODEL)
+    move = math.log(max(own, 1e-300) / tested.probability) / (1 + (VAGUE / tested.cov) ** 4)
+    cov = math.sqrt(math.expm1(min(math.log1p(tested.cov**2) + move**2 / 4, 3)))
+    tested = attrs.evolve(tested, probability=tested.probability * math.exp(move), cov=cov)
+    return tested if cov < 1 else attrs.evolve(tested, degrees_of_freedom=1)
