@@ -21,7 +21,7 @@ from relcore_classic._design_point import (
     is_on_boundary,
     search,
 )
-from relcore_classic._system_form import Start
+from relcore_classic._system_form import Planes
 from relcore_classic._together import Together
 
 _RESTARTS = 6
@@ -84,13 +84,13 @@ class FirstOrder:
 }"""
     capabilities: ClassVar = Capabilities(sampling=False, unbiased=False, several_regions=False)
 
-    def start(self, run: Run) -> Search | Start:
-        return Start.of(run) if run.limit_state.has_components() else Search.begin(run)
+    def start(self, run: Run) -> Search | Planes:
+        return Planes.of(run) if run.limit_state.has_components() else Search.begin(run)
 
-    def step(self, state: Search | Start, run: Run) -> tuple[Search | Start, Progress]:
+    def step(self, state: Search | Planes, run: Run) -> tuple[Search | Planes, Progress]:
         """One search: from the origin, from random points until one converges, then a check."""
-        if isinstance(state, Start):
-            return state, state.step(run)
+        if isinstance(state, Planes):
+            return state.step(run)
         end, converged = state.ended(run)
         figures = {"distance": float(end.radii[0]), "converged": converged}
         if state.found is None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import abc
 import hashlib
 import inspect
 import site
@@ -17,18 +16,15 @@ import numpy as np
 INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
-class Wrapper(abc.ABC):
-    """Counts as what it wraps."""
-
-    @abc.abstractmethod
-    def stands_for(self) -> object: ...
-
-
-def fingerprint(*subjects: object) -> str:
+def fingerprint(*subjects: object, whole: bool = False) -> str:
     """The same for equal objects in any process.
 
     It follows a function into its code, its closure and the globals that it names. Installed
-    libraries count by name alone, and files that the code reads not at all.
+    libraries count by name alone, and files that the code reads not at all. An object with a
+    method `_stands_for` counts as what that returns.
+
+    Stored work is filed under the plain digest, which no release changes. The `whole` one also sees
+    special methods such as `__init__`, a package's submodules, and a solver's program.
     """
     digest = hashlib.sha256()
     # Holding each object keeps its id from being used again.
@@ -36,8 +32,10 @@ def fingerprint(*subjects: object) -> str:
     pending = list(subjects)
     while pending:
         subject = pending.pop()
-        if isinstance(subject, Wrapper):
-            subject = subject.stands_for()
+        if whole and isinstance(getattr(type(subject), "_traits", None), property):
+            subject = getattr(subject, "_traits").identity  # noqa: B009
+        elif stands_for := getattr(type(subject), "_stands_for", None):
+            subject = stands_for(subject)
         if isinstance(subject, bool | int | float | complex | str | bytes | None):
             digest.update(ascii(subject).encode() + b"\0")
         elif id(subject) in seen:
@@ -46,7 +44,7 @@ def fingerprint(*subjects: object) -> str:
             # Which equal tuples Python shares depends on whether their module was cached.
             if not isinstance(subject, tuple | frozenset):
                 seen[id(subject)] = len(seen), subject
-            parts = list(_parts(subject))
+            parts = list(_parts(subject, whole))
             pending += [type(subject).__name__, len(parts), *parts]
     return digest.hexdigest()
 
@@ -60,7 +58,7 @@ def _is_installed(module_name: str | None) -> bool:
     )
 
 
-def _parts(subject: Any) -> Iterable[object]:
+def _parts(subject: Any, whole: bool) -> Iterable[object]:
     if isinstance(subject, np.ndarray | np.generic) and subject.dtype != object:
         return [subject.dtype.str, subject.shape, hashlib.sha256(subject.tobytes()).digest()]
     if isinstance(subject, Mapping):
@@ -68,7 +66,7 @@ def _parts(subject: Any) -> Iterable[object]:
     if isinstance(subject, list | tuple):
         return subject
     if isinstance(subject, set | frozenset):
-        return sorted(map(fingerprint, subject))
+        return sorted(fingerprint(x, whole=whole) for x in subject)
     if isinstance(subject, types.ModuleType):
         return [subject.__name__]
     if isinstance(subject, np.random.RandomState):
@@ -76,7 +74,7 @@ def _parts(subject: Any) -> Iterable[object]:
     if isinstance(subject, types.CodeType):
         return [subject.co_code, subject.co_consts, subject.co_names, subject.co_varnames]
     if isinstance(subject, types.FunctionType | type):
-        return _definition(subject)
+        return _definition(subject, whole)
     if isinstance(subject, property):
         return [subject.fget]
     if inspect.isroutine(wrapped := getattr(subject, "__wrapped__", None)):
@@ -92,7 +90,7 @@ def _parts(subject: Any) -> Iterable[object]:
     )
 
 
-def _definition(subject: types.FunctionType | type) -> Iterator[object]:
+def _definition(subject: types.FunctionType | type, whole: bool) -> Iterator[object]:
     yield subject.__qualname__
     if isinstance(subject, types.FunctionType):
         for cell in subject.__closure__ or ():
@@ -107,15 +105,32 @@ def _definition(subject: types.FunctionType | type) -> Iterator[object]:
         yield {
             name: member
             for name, member in vars(subject).items()
-            if name in ("__call__", "__attrs_post_init__") or not name.startswith(("__", "_abc_"))
+            if name in ("__call__", "__attrs_post_init__")
+            or not name.startswith(("__", "_abc_"))
+            or (whole and _is_written(member))
         }
     else:
         yield from (subject.__code__, subject.__defaults__, subject.__kwdefaults__)
         names = list(_names(subject.__code__))
         for value in (subject.__globals__[name] for name in names if name in subject.__globals__):
             yield value
-            if isinstance(value, types.ModuleType) and not _is_installed(value.__name__):
-                yield tuple(vars(value)[name] for name in names if name in vars(value))
+            modules = [value] if _is_own_module(value) else []
+            for module in modules:
+                yield (
+                    members := tuple(vars(module)[name] for name in names if name in vars(module))
+                )
+                modules += [x for x in members if whole and _is_own_module(x) and x not in modules]
+
+
+def _is_own_module(value: object) -> bool:
+    return isinstance(value, types.ModuleType) and not _is_installed(value.__name__)
+
+
+def _is_written(member: object) -> bool:
+    """A method that no library has generated."""
+    return isinstance(member, types.FunctionType) and not (
+        _is_installed(member.__module__) or member.__code__.co_filename.startswith("<attrs")
+    )
 
 
 def _names(code: types.CodeType) -> Iterator[str]:

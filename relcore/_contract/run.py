@@ -10,6 +10,7 @@ import numpy as np
 
 from relcore._base.arrays import Array, Points, Values
 from relcore._base.errors import InputError
+from relcore._base.labels import in_order
 from relcore._contract.system import System
 from relcore.protocols import Distribution
 
@@ -183,8 +184,8 @@ class Run:
 
     def to_standard(self, physical: Points) -> Points:
         """Map points in the user's units, one column per random input, to standard space."""
-        physical = np.array(physical, dtype=float, ndmin=2)
         inputs = self._inputs
+        physical = np.array(in_order(physical, inputs.labels, "The table"), dtype=float, ndmin=2)
         if physical.shape[1:] != (len(inputs.labels),):
             raise InputError(
                 f"Points need one column per random input: shape (n, {len(inputs.labels)}), "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 
 import attrs
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from relcore._base.arrays import Indices, Points, Values
 
 _BLOCK_NUMBERS = 2**21
+_FEW_MEMBERS = 60  # Of all cut sets, for each component.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -28,12 +30,12 @@ class System:
     def margin(self, components: Points) -> Values:
         """From shape (n, size), one value a row that is zero or less where the system fails."""
         if self.cut_sets is not None:
-            members, starts = self._members
-            blocks = np.array_split(
-                components, 1 + len(components) * len(members) // _BLOCK_NUMBERS
+            is_large = sum(x.size for x in self._by_size) > _FEW_MEMBERS * self.size
+            count = sum(x.size for x in self._by_size) / (64 if is_large else 1) + self.size
+            blocks = np.array_split(components, 1 + int(len(components) * count) // _BLOCK_NUMBERS)
+            margins: Values = np.concatenate(
+                [*map(self._by_bits if is_large else self._least, blocks)]
             )
-            worst = [np.maximum.reduceat(x[:, members], starts, axis=1).min(axis=1) for x in blocks]
-            margins: Values = np.concatenate(worst)
         elif (place := (self.least or 1) - 1) == 0:
             margins = components.min(axis=1)
         else:
@@ -41,6 +43,35 @@ class System:
         return np.where(np.isnan(components).any(axis=1), np.nan, margins)
 
     @functools.cached_property
-    def _members(self) -> tuple[Indices, Indices]:
-        sets = self.cut_sets or ()
-        return np.concatenate(sets), np.cumsum([0, *map(len, sets[:-1])])
+    def _by_size(self) -> list[Indices]:
+        """For each size of cut set, a table with a column for each set."""
+        sets = sorted(self.cut_sets or (), key=len)
+        return [np.transpose([*group]) for _, group in itertools.groupby(sets, len)]
+
+    def _least(self, components: Points) -> Values:
+        rows = np.ascontiguousarray(components.T)
+        return np.asarray(np.min([rows[x].max(axis=0).min(axis=0) for x in self._by_size], axis=0))
+
+    def _by_bits(self, components: Points) -> Values:
+        """Bisection for the level at which a set first fails, with 64 points in each word."""
+        levels, count = np.sort(components, axis=1), len(components)
+        low, high = np.zeros(count, int), np.full(count, self.size - 1)
+        failed = np.zeros((self.size, count + -count % 64), bool)
+        while (low < high).any():
+            middle = (low + high) // 2
+            failed[:, :count] = levels[np.arange(count), middle] >= components.T
+            words = np.packbits(failed, axis=1).view(np.uint64)
+            sets = np.vstack(
+                [np.bitwise_and.reduce(np.take(words, x, axis=0)) for x in self._by_size]
+            )
+            fails = (
+                np.unpackbits(
+                    np.bitwise_or.reduce(sets.T.copy(), axis=1).view(np.uint8), count=count
+                )
+                > 0
+            )
+            low, high = (
+                np.where(fails, low, np.minimum(middle + 1, high)),
+                np.where(fails, middle, high),
+            )
+        return np.asarray(levels[np.arange(count), low])

@@ -214,7 +214,7 @@ def beta_error(result: Result) -> float:
 
 def shared_fields(session: Session, status: str, warnings: Iterable[str]) -> dict[str, Any]:
     """The arguments that every answer takes."""
-    warnings = list(warnings)
+    warnings = [*warnings, *sorted(session.tallies.remarks)]
     if status == "budget-exhausted":
         count = session.meter.evaluations
         warnings = [x for x in warnings if not x.startswith("The budget ran out")]

@@ -76,7 +76,9 @@ def estimate(
         progress=progress,
         rerun_invalid=rerun_invalid,
     ) as session:
-        return estimate_in(session, parts_of(problem), session.seed, session.target_cov)
+        result = estimate_in(session, parts_of(problem), session.seed, session.target_cov)
+        result.warnings.extend(sorted(session.tallies.remarks))
+        return result
 
 
 def estimate_in(

@@ -23,6 +23,7 @@ from relcore._evaluation.evaluator import Evaluator, Tallies
 from relcore._evaluation.gate import Gate
 from relcore._evaluation.journal import Book, Journal, open_journal
 from relcore._evaluation.journal_settings import Origin
+from relcore._evaluation.recheck import recheck
 from relcore._evaluation.trials import Meter
 from relcore._evaluation.workers import Workers, open_workers
 from relcore._plugins import registry as _registry
@@ -65,10 +66,14 @@ class Session:
         sign: float = 1.0,
     ) -> Gate:
         journal = Journal(self._book, parts, origin or Origin()) if self._book else None
-        if journal:
+        evaluator = Evaluator(parts, self.tallies, self._workers, journal)
+        if journal and journal.is_first:
             journal.book.begin(journal, self.seed, self._question, self.max_evaluations)
             self.meter.earlier_budgets = journal.book.earlier_budgets
-        evaluator = Evaluator(parts, self.tallies, self._workers, journal)
+            with self._threads:
+                doubts = [*recheck(journal, origin or Origin(), evaluator.again)]
+            self.tallies.remarks.update(dict.fromkeys(doubts))
+            journal.sign()
         meter = Meter(whole=self.meter)
         return Gate(
             parts,

@@ -87,6 +87,12 @@ def judge(
         )
         if status == "converged" and _rests_on(invalid, estimate, evaluations):
             status = "mostly-invalid"
+    if invalid.first_crash:
+        warnings.append(
+            f"{invalid.count:,} of {evaluations:,} evaluations were invalid. They belonged to a "
+            "search, and were passed over. If such a run means failure, say so with "
+            f"on_invalid='fail'. One {invalid.first_crash}"
+        )
     warnings += _about_inputs(estimate, gate.parts.inputs)
     return status, [*warnings, *gate.warnings]
 

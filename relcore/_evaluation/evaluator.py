@@ -18,6 +18,7 @@ from relcore._evaluation.worker_check import WorkerCheck
 from relcore._evaluation.workers import DEATH, Task, Workers
 from relcore._models.function import UserFunction
 from relcore._models.outcome import Outcome, Status
+from relcore._models.remarks import REMARKS
 from relcore._models.responses import Memory, Unanswered, Wanted
 
 if TYPE_CHECKING:  # Workers import this module, and need no journal.
@@ -65,14 +66,26 @@ class _Chunk:
     wanted: Wanted = attrs.field(factory=dict)
     """The runs of an offline model for lack of which it has no outcome."""
 
+    remarks: dict[str, None] = attrs.field(factory=dict)
+
+
+def _heard(
+    remarks: dict[str, None], function: UserFunction, points: Points, fatal: bool, singly: bool
+) -> Outcome:
+    token = REMARKS.set(remarks)
+    try:
+        return function.evaluate(points, stop_at_invalid=fatal, singly=singly)
+    finally:
+        REMARKS.reset(token)
+
 
 def _evaluate_chunk(
     parcel: Parcel[UserFunction], points: Points, fatal: bool, singly: bool, memory: Memory | None
 ) -> _Chunk:
-    function, start = parcel.open(), time.perf_counter()
+    function, start, remarks = parcel.open(), time.perf_counter(), dict[str, None]()
     with memory.in_use() if memory else contextlib.nullcontext():
         try:
-            outcome = function.evaluate(points, stop_at_invalid=fatal, singly=singly)
+            outcome = _heard(remarks, function, points, fatal, singly)
         except Unanswered:
             wanted: Wanted = {}
             for point in points:
@@ -81,7 +94,7 @@ def _evaluate_chunk(
                 except Unanswered as lacking:
                     wanted |= lacking.wanted
             return _Chunk(Outcome.empty(0, ()), 0.0, wanted=wanted)
-    return _Chunk(outcome, time.perf_counter() - start, memory)
+    return _Chunk(outcome, time.perf_counter() - start, memory, remarks=remarks)
 
 
 @attrs.define
@@ -91,6 +104,8 @@ class Tallies:
     show: Update = attrs.field(default=lambda count, outlook="": None)
     finished: int = 0
     reused: int = 0
+    remarks: dict[str, None] = attrs.field(factory=dict)
+    """Warnings about the model and its stored runs."""
 
 
 class _Lane:
@@ -145,7 +160,7 @@ class Evaluator:
         """
         whole = function.vectorized and not singly and self.journal is None
         if whole and self._workers.executor is None:
-            outcome = function.evaluate(physical, stop_at_invalid=fatal)
+            outcome = _heard(self._tallies.remarks, function, physical, fatal, False)
             self._count(len(physical) * counted)
             return outcome
 
@@ -248,11 +263,14 @@ class Evaluator:
                 self._check.check(physical, outcome, int(row))
 
     def _on_workers(self, physical: Points) -> Outcome:
-        outcome = Outcome.empty(len(physical), ())
+        return self.again(self._model, physical)
+
+    def again(self, function: UserFunction, physical: Points) -> Outcome:
+        """Each row by itself, on any workers. Nothing is counted, recalled or stored."""
+        self._lanes.setdefault(function, _Lane(function))
+        outcome = Outcome.empty(len(physical), function.row_shape)
         rows = np.arange(len(physical))[:, None]
-        self._send(
-            self._model, physical, rows, lambda rows, chunk: outcome.put(rows, chunk.outcome)
-        )
+        self._send(function, physical, rows, lambda rows, chunk: outcome.put(rows, chunk.outcome))
         return outcome
 
     def _recall(
@@ -302,6 +320,7 @@ class Evaluator:
 
         def arrive(rows: Indices, chunk: _Chunk) -> None:
             wanted.update(chunk.wanted)
+            self._tallies.remarks.update(chunk.remarks)
             if not chunk.wanted:
                 keep(rows, chunk)
 

@@ -24,6 +24,9 @@ class InvalidValues:
         self.first = ""
         """What happened at the first that the policy gave a value."""
 
+        self.first_crash = ""
+        """Likewise for a crash that a search passed over, under the policy "raise"."""
+
     def resolve(self, points: Points, physical: Points, outcome: Outcome, *, fatal: bool) -> None:
         """Raise, or put the policy's value into the outcome."""
         rows = outcome.invalid_rows
@@ -37,9 +40,11 @@ class InvalidValues:
         if self.policy != "raise":
             self.first = self.first or fault.partition("\n")[0]
             outcome.values[rows] = -math.inf if self.policy == "fail" else math.inf
+        elif len(crashed := outcome.rows_with(Status.CRASHED)) and not self.first_crash:
+            self.first_crash = self.fault(physical, outcome, int(crashed[0])).partition("\n")[0]
         if self.policy == "fail":
-            crashed = outcome.statuses[rows] != Status.NAN
-            self._crashed.update(zip(keys_of(points[rows]), crashed.tolist(), strict=True))
+            are_crashes = outcome.statuses[rows] != Status.NAN
+            self._crashed.update(zip(keys_of(points[rows]), are_crashes.tolist(), strict=True))
 
     def share(self, estimate: Estimate, *, crashes_only: bool = False) -> float:
         """The part of the estimate that comes from invalid points counted as failures."""

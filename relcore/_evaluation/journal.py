@@ -16,6 +16,7 @@ import numpy as np
 
 from relcore._base.arrays import Indices, Points
 from relcore._base.errors import WrongModel
+from relcore._base.fingerprint import fingerprint
 from relcore._evaluation import journal_format as form
 from relcore._evaluation.journal_file import FrameFile, open_frames
 from relcore._evaluation.journal_settings import Origin, Settings, alike, outcome_of, probes_of
@@ -54,6 +55,9 @@ class Book:
         self.settings = Settings(frames, seed)
         self.seed: int = (self.contents.header or {"seed": seed})["seed"]
         self.responses = {question: given for _, question, given in self.contents.responses}
+        self.codes: dict[int, str] = {}
+        """The whole digest of each slot's model, from before its first run."""
+
         self.recalls: dict[tuple[int, int], Recall] = {}
         self.horizon: int | None = None
         """The frames before the run first began. A scheme learns from no others."""
@@ -72,12 +76,13 @@ class Book:
         probes = probes_of(journal.parts.inputs)
         run: dict[str, Any] = {"seed": seed, "question": question, "setting": journal.setting}
         budgets: list[float] = []
+        defaults: dict[str, Any] = {"question": question, "setting": 0, "budget": None}
         for frame, stored in self.contents.runs:
             # An upgraded journal does not know what was asked.
-            stored = {"question": question, "setting": 0, "budget": None} | stored
+            stored = defaults | stored
             if all(stored[key] == x for key, x in run.items()) and alike(stored["probes"], probes):
                 self.horizon = self.horizon or frame
-                budgets.append(float(stored["budget"] or math.inf))
+                budgets.append(stored["budget"] or math.inf)
         own: float = budget or math.inf
         if own not in budgets:
             self.frames.append(
@@ -134,8 +139,38 @@ class Journal:
         self._settings = [self.setting] * form.LIKELIHOOD
         if parts.likelihood:
             self._settings.append(book.settings.of_likelihood(parts, origin))
+        self._slot, self.is_first = origin.slot, origin.slot not in book.codes
+        if self.is_first:
+            functions = [x and x.function for x in parts.all_functions]
+            book.codes[origin.slot] = fingerprint(origin.maker or functions, whole=True)
+        self._code = book.codes[origin.slot]
         self._held: list[bytes] = []
         self._held_points: set[bytes] = set()
+
+    @property
+    def channels(self) -> dict[tuple[int, int], UserFunction]:
+        """Its functions, by the keys of their rows."""
+        return {(self._settings[i], i): x for i, x in enumerate(self._functions) if x}
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether anything that can be seen of the model differs from an earlier run's."""
+        kin, code = [self.setting, *self.book.settings.variants(self.setting)], self._code
+        others = any(x != code for number, x in self._codes if number in kin)
+        return others or self._slot in self.book.settings.adopted
+
+    @property
+    def _codes(self) -> list[tuple[int, str]]:
+        return [(x["setting"], x["code"]) for _, x in self.book.contents.runs if "code" in x]
+
+    def sign(self) -> None:
+        """Store that digest."""
+        if (self.setting, self._code) not in self._codes:
+            self.book.frames.append(
+                form.json_frame(
+                    form.RUN, {"seed": None, "setting": self.setting, "code": self._code}
+                )
+            )
 
     def _recall(self, channel: int) -> Recall | None:
         key, contents = (self._settings[channel], channel), self.book.contents

@@ -7,12 +7,12 @@ byte for its kind:
   its JSON messages (32 bits each), the messages, the statuses, the physical points and the values.
   A system's values are its margin and then any components.
 - 250, a setting as JSON: which model, which inputs and which constants. They count from 0.
-- 251, the start of a run, as JSON.
+- 251, the start of a run, as JSON; or with no seed, the whole digest of a setting's model.
 - 252, an outside model's responses, as JSON.
 - 254, runs that an offline model is asked for, as JSON. They count on from frame to frame.
 - 255, the names of a setting's components, as JSON.
 
-Version 3 is the same, but has no frames of kind 254, and no budget at the start of a run.
+Version 3 is the same, but has no frames of kind 254, and no budgets or digests.
 
 Versions 1 and 2 have one setting, in the first frame, and points in standard space; version 2 is a
 system's. A run upgrades such a file by appending one frame of kind 253. That holds all frames anew,

@@ -5,7 +5,6 @@ A setting is a model with its inputs' names and its constants. The inputs' laws 
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,10 +12,9 @@ import attrs
 import numpy as np
 
 from relcore._base.arrays import Points
-from relcore._base.errors import InputError
+from relcore._base.errors import InputError, WrongModel
 from relcore._base.fingerprint import fingerprint
 from relcore._evaluation import journal_format as form
-from relcore._evaluation.comparison import gaps
 from relcore._evaluation.journal_file import FrameFile
 from relcore._inputs.joint import Inputs
 from relcore._models.function import UserFunction
@@ -96,6 +94,8 @@ class Settings:
         # By role and slot. A model may count its calls, so its code is read once.
         self._codes: dict[tuple[str, int], str] = {}
         self._accepted: set[int] = set()
+        self.adopted: set[int] = set()
+        """The slots whose code differs from that of their stored runs."""
 
     def of_model(self, parts: Parts, origin: Origin, memory: Memory) -> int:
         now = self._described("model", parts, origin)
@@ -145,8 +145,19 @@ class Settings:
         settings = self.contents.settings
         return [i for i, x in enumerate(settings) if x | {"code": now["code"]} == now]
 
-    def _refuse(self, difference: str) -> InputError:
-        return InputError(
+    def variants(self, number: int) -> list[int]:
+        """The other settings of the same model, which differ by the values of constants."""
+
+        def kind(x: Mapping[str, Any]) -> Mapping[str, Any]:
+            return {**x, "constants": [*x["constants"]], "parameters": [*x["parameters"]]}
+
+        settings = self.contents.settings
+        return [
+            i for i, x in enumerate(settings) if i != number and kind(x) == kind(settings[number])
+        ]
+
+    def refusal(self, difference: str) -> InputError:
+        return WrongModel(
             f"The journal {self._frames.path} belongs to another problem ({difference}), and is "
             "left alone. Name another file."
         )
@@ -157,13 +168,13 @@ class Settings:
         if not kin or self._find(now) is not None or self._shares_a_model(parts, kin, memory):
             return
         if not any(x["inputs"] == now["inputs"] for x in kin):
-            raise self._refuse("it has other inputs")
+            raise self.refusal("it has other inputs")
         if not any(x["system"] == now["system"] for x in kin):
-            raise self._refuse("only one of the two is a system")
+            raise self.refusal("only one of the two is a system")
         if not any(x["declared"] == now["declared"] for x in kin):
-            raise self._refuse("it has another formula, solver or server")
+            raise self.refusal("it has another formula, solver or server")
         if not now["declared"] and (others := self._comparable(now)):
-            self._check_code(parts, now, others[-1])
+            self._adopt(others[-1])
 
     def _shares_a_model(self, parts: Parts, kin: list[dict[str, Any]], memory: Memory) -> bool:
         """Whether only what lies around an outside model has changed."""
@@ -180,39 +191,11 @@ class Settings:
                     return True
         return False
 
-    def _check_code(self, parts: Parts, now: Mapping[str, Any], number: int) -> None:
-        """A Python function whose code or data has changed is run again at one stored point."""
-        if not self._agrees(number, parts):
-            raise self._refuse("the model now gives other values")
-        self._codes["model", now["slot"]] = self.contents.settings[number]["code"]
-        if any(key[0] == number for key in self.contents.rows):
-            logging.getLogger("relcore").warning(
-                "The model's code or data has changed since the journal %s was begun. One value "
-                "still agrees, so all are used all the same; if the change affects them, use a new "
-                "journal.",
-                self._frames.path,
-            )
-
-    def _agrees(self, number: int, parts: Parts) -> bool:
-        """At the point nearest the boundary."""
-        for channel, function in enumerate(parts.all_functions):
-            if function is None or (number, channel) not in self.contents.rows:
-                continue
-            outcome = outcome_of(self.contents, (number, channel), function)
-            values = outcome.values.reshape(len(outcome.values), -1)
-            if not len(valid := np.flatnonzero(np.isfinite(values).all(axis=1))):
-                continue
-            nearest = valid[[np.abs(values[valid, 0]).argmin()]]
-            physical = self.contents.rows[number, channel].points[nearest]
-            again, table = function.evaluate(physical, stop_at_invalid=False), outcome.table
-            sizes = np.median(np.abs(table[valid]), axis=0 if function.rule else None)
-            tolerance = 1e-7 * (np.abs(table[nearest]) + sizes)
-            if (
-                again.layout != outcome.layout
-                or (gaps(again.table, table[nearest]) > tolerance).any()
-            ):
-                return False
-        return True
+    def _adopt(self, number: int) -> None:
+        """A function whose code or data has changed keeps its setting, if its values agree."""
+        stored = self.contents.settings[number]
+        self._codes["model", stored["slot"]] = stored["code"]
+        self.adopted.add(stored["slot"])
 
     def _upgrade(self, parts: Parts, now: Mapping[str, Any]) -> None:
         old = self.contents
@@ -223,11 +206,11 @@ class Settings:
             (("declared",), "it has another formula, solver or server"),
         ):
             if any(old.settings[0][key] != now[key] for key in keys):
-                raise self._refuse(f"{difference}; {_OWN_FIRST}")
-        frames = upgraded(old, parts, self._refuse(f"its inputs have other laws; {_OWN_FIRST}"))
+                raise self.refusal(f"{difference}; {_OWN_FIRST}")
+        frames = upgraded(old, parts, self.refusal(f"its inputs have other laws; {_OWN_FIRST}"))
         self.contents = form.Contents(frames, self._frames.path)
         if old.settings[0]["code"] != now["code"]:
-            self._check_code(parts, now, 0)
+            self._adopt(0)
         self._frames.append(form.upgrade_frame(frames))
 
 

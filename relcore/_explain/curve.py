@@ -44,6 +44,8 @@ class Curve(Answer):
     probability: Values
     _errors: Errors
     _label: str
+    _names: tuple[str, ...] = ()
+    """Of the points, if they are components."""
 
     @property
     def beta(self) -> Values:
@@ -62,7 +64,7 @@ class Curve(Answer):
         """The probability with its 95% intervals."""
         from relcore._reporting.curves import curve_figure
 
-        return curve_figure(self.x, self.probability, self.interval(), self._label)
+        return curve_figure(self.x, self.probability, self.interval(), self._label, self._names)
 
     def _wording(self) -> Wording:
         rows = [

@@ -17,7 +17,8 @@ def partial(point: _Values | None, alpha: _Values | None, given: _Values) -> dic
         ends = finite(f"The characteristic value of {name!r}", value), _design_value(point, name)
         if alpha is None or name not in alpha:
             raise InputError(f"{name!r} has no α of its own, so no partial factor.")
-        found[name] = _ratio(name, *(ends if alpha[name] > 0 else ends[::-1]))
+        # A resistance is worse nearer zero, and a load further from it, whatever its sign.
+        found[name] = _ratio(name, *(ends if alpha[name] * ends[0] > 0 else ends[::-1]))
     return found
 
 

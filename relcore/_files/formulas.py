@@ -13,13 +13,16 @@ from relcore._models.layout import MAX_COMPONENTS
 
 
 def read_formulas(
-    document: Document, names: Collection[str], vectors: Mapping[str, Array]
+    document: Document,
+    names: Collection[str],
+    vectors: Mapping[str, Array],
+    tables: Collection[str] = (),
 ) -> Formula | Formulas:
     def read(text: object, *key: str) -> Formula:
         with document.at("limit_state", *key):
             if not isinstance(text, str):
                 raise InputError('Give a formula in quotes, as limit_state = "R - S".')
-            formula = parse_formula(text, names, vectors)
+            formula = parse_formula(text, names, vectors, tables=tables)
             if (length := getattr(formula, "length", None)) and "system" not in document.data:
                 raise InputError(
                     f"The formula gives {length} values. Take their least with min(...), or make "

@@ -118,7 +118,9 @@ class _Runs:
         inputs, traits = self._parts.inputs, self._parts.model.traits
         named = {**inputs.by_name(point), **inputs.constants}
         if traits.outside_inputs is not None:
-            return question_of(str(traits.outside), {x: named[x] for x in traits.outside_inputs})
+            return question_of(
+                str(traits.outside), {x: named[x] for x in traits.outside_inputs if x in named}
+            )
         order = [
             x
             for name in inputs.names or inputs.labels

@@ -46,9 +46,11 @@ class _Composed:
         )
         try:
             return self.formula(**{k: np.asarray(x, float) for k, x in (inputs | named).items()})
-        except ValueError:
+        except (ValueError, IndexError):
             lengths = listing(f"{name} has {np.size(x)}" for name, x in named.items())
-            raise InputError(f"A formula joins responses of unlike lengths: {lengths}.") from None
+            raise InputError(
+                f"The responses' lengths do not suit the formula: {lengths}."
+            ) from None
 
     @property
     def _traits(self) -> Traits:
@@ -57,6 +59,7 @@ class _Composed:
             source,
             description=f"{formula.description}, with {source.description}",
             declaration=f"{source.declaration} {formula.declaration}",
+            details=[source.details, formula.details],
             check_names=lambda names, must_use: source.check_names(
                 names, [x for x in must_use if x.partition("[")[0] not in used]
             ),
@@ -89,7 +92,9 @@ def outside_model(
     with document.at("limit_state"):
         if not isinstance(data.get("limit_state"), str | dict | list):
             raise InputError("Give a formula of the inputs and the responses, in quotes.")
-    formula = read_formulas(document, [*data["inputs"], *responses], vectors)
+    formula = read_formulas(
+        document, [*data["inputs"], *responses], vectors, traits_of(source).tables
+    )
     with document.at("limit_state"):
         if not formula.names & set(responses):
             raise InputError(f"The formula does not use the model's response {responses[0]!r}.")

@@ -116,7 +116,11 @@ def _likelihood(
         traits = traits_of(limit_state)
         responses = traits.responses if traits.outside else ()
         formula = parse_formula(
-            text, [*document.data["inputs"], *responses], vectors, is_event=True
+            text,
+            [*document.data["inputs"], *responses],
+            vectors,
+            is_event=True,
+            tables=traits.tables,
         )
         if getattr(formula, "length", None):
             raise InputError(

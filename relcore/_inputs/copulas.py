@@ -12,6 +12,7 @@ import scipy
 
 from relcore._base.arrays import Array
 from relcore._base.errors import InputError, listing, unknown
+from relcore._base.labels import matrix_in_order
 from relcore._base.numbers import between, finite
 from relcore._inputs import copula_maps, laws, nataf
 from relcore._inputs.copula_maps import Elliptic, Sequential
@@ -115,6 +116,16 @@ def to_law(given: Copula) -> tuple[laws.Law, list[int]]:
             f"rotation is 0 or 180, or for two inputs 90 or 270; not {rotation!r:.40}."
         )
     ((measure, value),) = measures.items()
+    labels = getattr(value, "columns", ())
+    if (
+        all(isinstance(x, str) for x in (*inputs, *labels))
+        and len(labels)
+        and not {*labels} & {*inputs}
+    ):
+        raise InputError(
+            f"its matrix is labelled {listing(map(repr, labels), most=6)}, not by its inputs."
+        )
+    value = matrix_in_order(value, inputs, "its matrix")
     if name in _ARCHIMEDEAN:
         law = _archimedean(name, measure, finite(measure, value), count, rotation)
     elif rotation:

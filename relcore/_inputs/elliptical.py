@@ -14,6 +14,7 @@ import scipy
 
 from relcore._base.arrays import Array, Points, Values
 from relcore._base.errors import InputError
+from relcore._base.labels import in_order, matrix_in_order
 from relcore._inputs import transforms
 from relcore._inputs.laws import Affine
 from relcore._inputs.transforms import Transform
@@ -33,6 +34,9 @@ def elliptical(radius: Any, dispersion: Any, location: Any = 0.0) -> EllipticalI
 
     `radius` is the law of R: a continuous marginal without negative values.
     """
+    if hasattr(dispersion, "columns"):
+        location = in_order(location, list(dispersion.columns), "location")
+    dispersion = matrix_in_order(dispersion, None, "dispersion")
     try:
         matrix = np.array(dispersion, dtype=float, ndmin=2)
         centre = np.broadcast_to(np.array(location, dtype=float), matrix.shape[:1])

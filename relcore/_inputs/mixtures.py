@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import attrs
@@ -13,6 +13,7 @@ import scipy
 
 from relcore._base.arrays import Array
 from relcore._base.errors import InputError, listing
+from relcore._base.labels import in_order
 from relcore._inputs import cumulative
 from relcore._inputs.described import Described, label, to_transform
 from relcore._inputs.parameters import Impossible, Setting, require
@@ -32,6 +33,13 @@ def mixture(laws: Iterable[Any], weights: Iterable[Any]) -> Described:
     """X follows each of `laws` with the probability in `weights`. A number is a part too."""
     if not (isinstance(laws, Iterable) and isinstance(weights, Iterable)):
         raise InputError("A mixture takes a list of laws, and a list of their weights.")
+    if hasattr(laws, "keys"):
+        weights = in_order(weights, keys := list(laws.keys()), "weights")
+        laws = [laws[key] for key in keys]  # type: ignore[index]
+    elif isinstance(weights, Mapping | Set) or isinstance(laws, Set):
+        raise InputError(
+            "A mixture takes two lists in one order, or two mappings with one set of keys."
+        )
     return _Mixture(tuple(laws), tuple(weights))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from relcore._base.arrays import Array, Indices
 from relcore._base.errors import InputError, listing, unknown
+from relcore._base.labels import matrix_in_order
 from relcore._base.numbers import finite
 from relcore._inputs import transforms
 from relcore._inputs.moments import moments, nodes
@@ -35,6 +36,7 @@ def pearson_matrix(given: Any, labels: Sequence[str], names: Sequence[str] | Non
         and all(isinstance(c, str) for c in given.columns)
     ):
         given = _by_label(given, labels, names)
+    given = matrix_in_order(given, range(len(labels)), "The correlation matrix")
     try:
         matrix = np.array(given, dtype=float)
     except (TypeError, ValueError):

@@ -13,7 +13,6 @@ import scipy
 
 from relcore._base.arrays import Array, Values
 from relcore._base.errors import InputError, listing
-from relcore._base.fingerprint import Wrapper
 from relcore._base.numbers import finite
 from relcore._inputs import extremes
 from relcore._inputs.described import Described
@@ -105,12 +104,12 @@ class _Predictive(Described):
 
 
 @attrs.frozen(eq=False, repr=False)
-class _FromTests(_Predictive, Wrapper):
+class _FromTests(_Predictive):
     """With where the data came from, which is no part of what a stored study knows it by."""
 
     _tests: Tests
 
-    def stands_for(self) -> object:
+    def _stands_for(self) -> object:
         return _Predictive(self._data, self._family)
 
     def _remarks(self) -> Iterator[tuple[str, list[str]]]:

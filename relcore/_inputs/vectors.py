@@ -11,6 +11,7 @@ import numpy as np
 
 from relcore._base.arrays import Array
 from relcore._base.errors import InputError, describe
+from relcore._base.labels import matrix_in_order
 from relcore._base.numbers import between, whole
 from relcore._base.surroundings import as_user, members_with_own_errors
 from relcore._inputs.described import Described, label, to_transform
@@ -35,7 +36,7 @@ def field(law: Any, points: Any, correlation: Any, *, tolerance: float = 1e-6) -
         law: Its parameters may be arrays, with one value for each point.
         points: Positions along a line, or shape (k, 2) or (k, 3).
         correlation: That of the field's normal scores: a function of an array of distances, a
-            matrix, or a covariance model of GSTools.
+            matrix, a covariance model of GSTools, or a kernel of scikit-learn.
         tolerance: The share of the variance that may be dropped at any point, to save dimensions.
     """
     return Field(law, points, correlation, tolerance)
@@ -165,9 +166,15 @@ class Field(Vector):
             points = model.isometrize(points.T).T
             return model.cov_nugget(cdist(points, points)) / model.sill
         if not callable(model):
-            return model
+            # A table of the points may name them.
+            names = [x for x in getattr(self._points, "axes", [()])[0] if isinstance(x, str)]
+            positions = points[:, 0].tolist() if points.shape[1] == 1 else None
+            return matrix_in_order(model, names or positions, "its correlation")
         try:
-            return as_user(model, cdist(points, points))
+            if hasattr(model, "diag") and hasattr(model, "get_params"):  # It takes the points.
+                deviations = np.sqrt(model.diag(points))
+                return model(points) / np.outer(deviations, deviations)
+            return _by_distance(model, cdist(points, points))
         except InputError:
             raise
         except Exception as error:
@@ -175,6 +182,23 @@ class Field(Vector):
                 f"its correlation raised {describe(error)}. It receives one array of distances, "
                 "so use NumPy's functions, such as np.exp."
             ) from error
+
+
+def _by_distance(function: Any, distances: Array) -> Any:
+    """A kernel of points would take the rows of distances for coordinates, and seem valid."""
+    matrix, part = as_user(function, distances.copy()), np.empty((0, 0))
+    with contextlib.suppress(Exception):
+        part = np.asarray(as_user(function, distances[:2, :2].copy()), float)
+    if (
+        np.shape(matrix) == distances.shape
+        and np.shape(part) == (2, 2)
+        and not np.allclose(part, np.asarray(matrix, float)[:2, :2], equal_nan=True)
+    ):
+        raise InputError(
+            "its correlation is no function of each distance by itself. If it is a kernel of "
+            "points, give its matrix at the points instead."
+        )
+    return matrix
 
 
 def check_size(count: int) -> None:

@@ -15,7 +15,6 @@ from typing import Any
 import cloudpickle
 
 from relcore._base.errors import InputError, ModelError, describe, unknown
-from relcore._base.fingerprint import Wrapper
 from relcore._models.function import in_floats
 from relcore._models.neighbours import FreshLoader, Neighbours
 from relcore._models.pickling import Packed, imports, pack
@@ -48,7 +47,7 @@ def load_function(path: Path, name: str) -> Callable[..., Any]:
     return FileFunction(in_floats(functions[name]), module, neighbours, uuid.uuid4().hex, late)
 
 
-class FileFunction(Wrapper):
+class FileFunction:
     """Runs with the modules of its own folder in place, on a worker too."""
 
     def __init__(
@@ -76,7 +75,7 @@ class FileFunction(Wrapper):
             return FileFunction(member, self._module, self._neighbours, self._token, self._late)
         return member
 
-    def stands_for(self) -> object:
+    def _stands_for(self) -> object:
         return (self._function, self._late) if self._late else self._function
 
     def __reduce__(self) -> tuple[Any, ...]:

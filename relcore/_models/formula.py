@@ -101,7 +101,11 @@ class Formula:
 
     @property
     def _traits(self) -> Traits:
-        return Traits(description=self._description, declaration=self._declaration)
+        steps = (x[0] for x in self._program if isinstance(x, tuple))
+        positions = [x.args for x in steps if getattr(x, "func", None) is positions_like]  # type: ignore[attr-defined]
+        return Traits(
+            description=self._description, declaration=self._declaration, details=positions
+        )
 
     def __call__(self, /, **inputs: Values) -> Values:
         value = self._value(inputs)
@@ -162,6 +166,7 @@ class Formulas:
         return Traits(
             description=listing((f"{k}: {x.description}" for k, x in parts.items()), most=20),
             declaration="; ".join(f"{key!r} {x.declaration}" for key, x in parts.items()),
+            details=[x.details for x in parts.values()],
         )
 
     def __call__(self, /, **inputs: Values) -> dict[str, Values] | Values:

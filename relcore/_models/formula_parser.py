@@ -31,6 +31,7 @@ from relcore._models.formula import (
 MAX_NESTING = 100
 MAX_LENGTH = 500_000
 
+_UNKNOWN = 10**9  # The length of a table.
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|\S)"
@@ -44,14 +45,18 @@ def parse_formula(
     vectors: Mapping[str, Array] | None = None,
     *,
     is_event: bool = False,
+    tables: Collection[str] = (),
 ) -> Formula:
     """Compile `text`, which may use the inputs `names`; with `is_event`, it may be a comparison.
 
-    `vectors` has the positions of those inputs that are vectors.
+    `vectors` has the positions of those inputs that are vectors. `tables` are vectors too, whose
+    length is not known yet.
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"A formula may have at most {MAX_LENGTH:,} characters.")
-    parser = _Parser(unicodedata.normalize("NFC", text).translate(_TYPESET), names, vectors or {})
+    parser = _Parser(
+        unicodedata.normalize("NFC", text).translate(_TYPESET), names, vectors or {}, tables
+    )
     is_condition = parser.expression(OR, depth=0)
     parser.expect("")
     if is_condition and not is_event:
@@ -60,9 +65,10 @@ def parse_formula(
             "Write R - S, not R < S."
         )
     parts = tuple(parser.program), "formula " + "".join(text.split()), " ".join(text.split())
+    length = None if parser.lengths[0] == _UNKNOWN else parser.lengths[0]
     if not vectors:
         return Formula(*parts)
-    return VectorFormula(*parts, {k: len(x) for k, x in vectors.items()}, parser.lengths[0])
+    return VectorFormula(*parts, {k: len(x) for k, x in vectors.items()}, length)
 
 
 @attrs.frozen
@@ -75,11 +81,18 @@ class _Token:
 class _Parser:
     """Precedence climbing. Each method emits operands before their operation."""
 
-    def __init__(self, text: str, names: Collection[str], vectors: Mapping[str, Array]) -> None:
+    def __init__(
+        self,
+        text: str,
+        names: Collection[str],
+        vectors: Mapping[str, Array],
+        tables: Collection[str],
+    ) -> None:
         self.program: list[Instruction] = []
         self.lengths: list[int | None] = []
         """Of the values that the program leaves on the stack; None for a single one."""
         self._vectors = vectors
+        self._sizes = {k: len(x) for k, x in vectors.items()} | dict.fromkeys(tables, _UNKNOWN)
         self._text = text
         self._names = dict.fromkeys(names)
         self._tokens = [_Token(m.lastgroup, m.group(), m.start()) for m in _TOKEN.finditer(text)]
@@ -97,11 +110,12 @@ class _Parser:
     def _emit(self, token: _Token, instruction: Instruction) -> None:
         self.program.append(instruction)
         if not isinstance(instruction, tuple):
-            positions = self._vectors.get(instruction) if isinstance(instruction, str) else None
-            self.lengths.append(None if positions is None else len(positions))
+            self.lengths.append(
+                self._sizes.get(instruction) if isinstance(instruction, str) else None
+            )
             return
         known = {length for length in self.lengths[-instruction[1] :] if length}
-        if len(known) > 1:
+        if len(known := known - {_UNKNOWN} or known) > 1:
             self._fail(token, f"This joins vectors of {min(known)} and {max(known)} values.")
         self.lengths[-instruction[1] :] = [max(known, default=None)]
 
@@ -110,9 +124,10 @@ class _Parser:
         self.lengths[-1] = None
 
     def _element(self, name: _Token) -> None:
-        _, index, length = self._take(), self._take(), len(self._vectors[name.text])
+        _, index, length = self._take(), self._take(), self._sizes[name.text]
+        end = f" to {length - 1}" * (length != _UNKNOWN)
         if not (index.text.isascii() and index.text.isdigit() and float(index.text) < length):
-            self._fail(index, f"The elements of {name.text} count from 0 to {length - 1}.")
+            self._fail(index, f"The elements of {name.text} count from 0{end}.")
         self.expect("]")
         self._reduce(name, functools.partial(np.take, indices=int(index.text)))
 
@@ -160,7 +175,7 @@ class _Parser:
             self._call(token, depth)
         elif token.text in self._names:
             self._emit(token, token.text)
-            if token.text in self._vectors and self._next.text == "[":
+            if token.text in self._sizes and self._next.text == "[":
                 self._element(token)
         elif token.text == "pi":
             self._emit(token, math.pi)
@@ -177,7 +192,7 @@ class _Parser:
     def _call(self, name: _Token, depth: int) -> None:
         if self._vectors and name.text == "position":
             return self._position(name)
-        reduction = REDUCTIONS.get(name.text) if self._vectors else None
+        reduction = REDUCTIONS.get(name.text) if self._sizes else None
         if name.text not in FUNCTIONS and not reduction:
             if name.text in self._names:
                 self._fail(

@@ -13,6 +13,7 @@ import numpy as np
 
 from relcore._base.arrays import Array, Points, Values
 from relcore._base.errors import InputError, Outage, describe
+from relcore._base.labels import in_order
 from relcore._base.surroundings import as_user
 from relcore._models.layout import read_components
 from relcore._models.outcome import Outcome, Status
@@ -87,6 +88,8 @@ class UserFunction:
         self._lengths: dict[str, int] = {}
         self._may_be_undefined = may_be_undefined
         self._is_random = [True] * width
+        self._labels: list[str] = []
+        self._constant_names = list(constants)
         if names is None:
             check_takes_array(function, self._role)
         else:
@@ -94,6 +97,7 @@ class UserFunction:
             elements = {name: [f"{name}[{i}]" for i in range(n)] for name, n in lengths.items()}
             labels = [label for name in names for label in elements.get(name, [name])]
             random = [label for label in labels if label not in constants]
+            self._labels = random
             self._is_random = [label not in constants for label in labels]
             if self.traits.by_element:
                 names, lengths = labels, {}
@@ -164,9 +168,15 @@ class UserFunction:
             CURRENT_INPUTS.reset(token)
         layout, messages = None, {}
         if self.rule is None:
+            if self.row_shape and self._labels:
+                returned = in_order(
+                    returned, self._labels, "The gradient", optional=self._constant_names
+                )
             values = self._shaped(self._numbers(returned), len(batch))
         else:
             count = len(batch) if self.vectorized else None
+            if isinstance(returned, float) and returned != returned:
+                returned = np.full(len(batch), returned)
             layout, values = read_components(returned, count, self._numbers)
         if values.dtype.kind == "c":
             # An eigenvalue solver may leave a trace of an imaginary part.
@@ -185,6 +195,10 @@ class UserFunction:
         for row in np.flatnonzero(unknown).tolist():
             name = layout.names[np.isnan(values[row]).argmax()]
             messages.setdefault(row, f"NaN for the component {name!r}")
+        if (
+            unknown.all()
+        ):  # A run that gives up may return one NaN, which says nothing of the layout.
+            return Outcome(np.full(len(batch), np.nan), statuses, messages)
         margins = self.rule.system(layout).margin(values)
         return Outcome(margins, statuses, messages, None, values, layout)
 

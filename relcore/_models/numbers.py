@@ -67,6 +67,13 @@ def read_column(text: str, pattern: re.Pattern[str]) -> list[float]:
     return [_read(match) for match in _matches(*_searchable(text, pattern))]
 
 
+def matched_lines(text: str, pattern: re.Pattern[str]) -> list[str]:
+    """From each match to the end of its line."""
+    text, pattern = _searchable(text, pattern)
+    found = _matches(text, pattern)
+    return [x[0] + text[x.end() : x.end() + _REACH].partition("\n")[0] for x in found]
+
+
 def _read(match: re.Match[str]) -> float:
     text = match.string
     if match.re.groups:

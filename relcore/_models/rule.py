@@ -40,7 +40,7 @@ class Rule:
 
 def checked_rule(given: Any) -> Rule:
     if isinstance(given, str):
-        if given not in ("series", "parallel"):
+        if (given := given.strip().lower()) not in ("series", "parallel"):
             raise InputError(f"{unknown('system', given, ['series', 'parallel'])} {_FORMS}.")
         return Rule(given)
     if _is_whole(given):

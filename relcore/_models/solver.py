@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
+import copy
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from relcore._base.errors import InputError, ModelError, unknown
+from relcore._base.errors import InputError, ModelError, SetupError, unknown
 from relcore._base.numbers import between
 from relcore._models.function import Count
-from relcore._models.numbers import read_column, read_response, search
-from relcore._models.responses import remembered
+from relcore._models.numbers import matched_lines, read_column, read_response, search
+from relcore._models.remarks import remark
+from relcore._models.responses import current_memory, remembered
 from relcore._models.run_folder import STDERR, STDOUT, RunFolder
-from relcore._models.template import Template
+from relcore._models.solver_files import Files, read
+from relcore._models.template import Template, names_in
 from relcore._models.traits import Traits
 
 _PathLike = str | os.PathLike[str]
+_FEW_MATCHES = 2
 
 
 class Solver:
@@ -34,7 +37,8 @@ class Solver:
         command: The program and its arguments, as a list; no shell is involved. Arguments may hold
             placeholders.
         templates: Files that are written to the run's folder under their own names, with each
-            {{name}} or {{name:format}} replaced by an input's value.
+            {{name}} or {{name:format}} replaced by an input's value. A formula may stand for the
+            name, as in {{F / 4}}.
         files: Files that are copied there unchanged.
         output: The file in the run's folder that holds the response. By default, standard output.
         pattern: A regular expression whose group, or else the number after it, is the response.
@@ -48,7 +52,8 @@ class Solver:
         logs: Files in the run's folder that count as its log, beside standard output, standard
             error and `output`.
         all_matches: A response is the array of all its pattern's matches, such as a column of a
-            table. With a mapping of patterns, this may list the names that it holds for.
+            table. With a mapping of patterns, this may list the names that it holds for. With
+            False, the last of many matches draws no warning.
     """
 
     vectorized = False
@@ -71,7 +76,7 @@ class Solver:
         error_pattern: str | None = None,
         success_pattern: str | None = None,
         logs: Iterable[str] = (),
-        all_matches: bool | Iterable[str] = False,
+        all_matches: bool | Iterable[str] | None = None,
     ) -> None:
         if not (words := _paths("command", command)):
             raise InputError("command must name a program.")
@@ -79,7 +84,7 @@ class Solver:
         self._arguments = [Template(os.fsencode(word), "the command") for word in words[1:]]
         sources = [Path(path).absolute() for path in _paths("templates", templates)]
         self._files = [Path(path).absolute() for path in _paths("files", files)]
-        self._templates = {path.name: Template(_read(path), path.name) for path in sources}
+        self._templates = {path.name: Template(read(path), path.name) for path in sources}
         names = [path.name for path in (*sources, *self._files)]
         if len(set(names)) < len(names):
             raise InputError("Two templates or files have the same name in the run's folder.")
@@ -87,7 +92,7 @@ class Solver:
         self._is_mapping = isinstance(pattern, Mapping)
         given = pattern if isinstance(pattern, Mapping) else {"response": pattern}
         self._patterns = {name: _compile(text) for name, text in given.items()}
-        if columns := _columns(all_matches, self._patterns):
+        if columns := _columns(False if all_matches is None else all_matches, self._patterns):
             self._columns = columns
         marks = {"error_pattern": error_pattern, "success_pattern": success_pattern}
         if marked := {key: text for key, text in marks.items() if text is not None}:
@@ -97,20 +102,43 @@ class Solver:
             raise InputError("logs has no effect without an error_pattern or a success_pattern.")
         self._timeout = None if timeout is None else between("timeout", timeout, 0)
         self._folder = None if folder is None else Path(folder).absolute()
-        parts = [*self._arguments, *self._templates.values()]
-        self._placeholders = sorted(set().union(*(part.names for part in parts)))
-
-        digest = hashlib.sha256(repr((Path(words[0]).name, names, output, dict(given))).encode())
-        if marked:
-            digest.update(repr((marked, self._logs)).encode())
-        if columns:
-            digest.update(repr(columns).encode())
-        for content in [*(part.content for part in parts), *map(_read, self._files)]:
-            digest.update(hashlib.sha256(content).digest())
+        self._placeholders: list[str] = []
         self._description = f"the response of the program {Path(words[0]).name}"
-        self._declaration = f"solver {digest.hexdigest()}"
+        self._declaration = ""
+        settings = repr((Path(words[0]).name, names, output, dict(given)))
+        settings += repr((marked, self._logs)) * bool(marked) + repr(columns) * bool(columns)
+        self._sources = Files(sources, self._files, settings)
+        self._expects_one_match = all_matches is None
+        self._refresh()
+
+    @property
+    def _parts(self) -> list[Template]:
+        return [*self._arguments, *self._templates.values()]
+
+    def _refresh(self) -> bool:
+        """Take the files as they are now, and say whether they have changed."""
+        self._templates, before = self._sources.current(self._templates), self._declaration
+        self._placeholders = sorted({name for part in self._parts for name in part.names})
+        self._declaration = self._sources.declaration(self._parts)
+        return self._declaration != before
+
+    def _seen(self, names: Collection[str]) -> list[str]:
+        """The names that its placeholders use, if the inputs have these."""
+        return sorted({x for field in self._placeholders for x in names_in(field, names)})
+
+    def _stands_for(self) -> Solver:
+        """With the attributes by which journals and stores know a solver."""
+        self._refresh()
+        plain = copy.copy(self)
+        del plain._sources, plain._expects_one_match  # noqa: SLF001
+        return plain
 
     def __call__(self, /, **inputs: Any) -> Any:
+        if self._refresh() and current_memory():
+            raise SetupError(
+                "A file of the solver has changed during the run, whose journal keeps the runs so "
+                "far. Restore the file to go on, or start a new journal."
+            )
         self._check_names(inputs)
         columns = dict(
             zip(inputs, np.broadcast_arrays(*map(_counted, inputs.values())), strict=True)
@@ -125,12 +153,15 @@ class Solver:
 
     @property
     def _traits(self) -> Traits:
+        self._refresh()
         return Traits(
             description=self._description,
             declaration=self._declaration,
+            details=self._sources.program(self._program),
+            tables=self._columns,
             difference_step=1e-3,  # Programs print about seven digits.
             outside=self._declaration,
-            outside_inputs=tuple(self._placeholders),
+            outside_inputs=(*self._placeholders, *self._seen(())),
             by_element=True,
             responses=tuple(self._patterns),
             check_names=self._check_names,
@@ -138,23 +169,23 @@ class Solver:
         )
 
     def _check_names(self, names: Iterable[str], must_use: Iterable[str] = ()) -> None:
-        for name in set(self._placeholders) - set(names):
+        seen = self._seen(names := list(names))
+        for name in set(seen) - set(names):
             raise InputError(
                 f"The solver has a placeholder for no input. {unknown('input', name, names)}"
             )
         # One element of a vector is enough.
-        for name in {*map(_whole, must_use)} - {*map(_whole, self._placeholders)}:
+        for name in {*map(_whole, must_use)} - {*map(_whole, seen)}:
             raise InputError(
                 f"The input {name!r} has no effect. Put {{{{{name}}}}} in a template or the "
                 "command."
             )
 
     def _check_formats(self, usual: Mapping[str, tuple[float, float]]) -> list[str]:
-        parts = [*self._arguments, *self._templates.values()]
-        return [warning for part in parts for warning in part.check_formats(usual)]
+        return [warning for part in self._parts for warning in part.check_formats(usual)]
 
     def _run(self, inputs: Mapping[str, float]) -> dict[str, Any]:
-        seen = {name: inputs[name] for name in self._placeholders}
+        seen = {name: inputs[name] for name in self._seen(inputs)}
         return remembered(self._declaration, seen, lambda: self._execute(inputs))
 
     def _execute(self, inputs: Mapping[str, float]) -> dict[str, Any]:
@@ -185,6 +216,13 @@ class Solver:
             else read_response(text, pattern)
             for name, pattern in self._patterns.items()
         }
+        for name, pattern in self._patterns.items() if self._expects_one_match else ():
+            if pattern and len(set(matched_lines(text, pattern))) > _FEW_MATCHES:
+                remark(
+                    f"The solver's pattern for {name!r} matches many lines, and only the last was "
+                    "read. For a table, set all_matches to true, and take its max or min. If the "
+                    "last is meant, as of several load steps, set it to false."
+                )
         if any(np.isnan(response).any() for response in responses.values()):
             raise ModelError("The solver's response is NaN.")
         return responses
@@ -250,13 +288,6 @@ def _find_program(name: str) -> str:
             "path. If only the workers have it, set remote."
         )
     return os.path.abspath(name) if os.path.dirname(name) else name
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
 def _compile(pattern: str | None) -> re.Pattern[str] | None:

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import functools
+import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextvars import ContextVar
 
 import numpy as np
 
-from relcore._base.errors import InputError
+from relcore._base.errors import InputError, ModelError
+from relcore._models.formula import Formula
+from relcore._models.formula_parser import parse_formula
 
-_PLACEHOLDER = re.compile(rb'\{\{"\{\{"\}\}|\{\{[ \t]*([^\s{}:,]+)[ \t]*(?::([^{}\r\n]*))?\}\}')
+# A name; or a formula, which has a name in it, and commas only after an opening bracket.
+_FIELD = (
+    rb"[^\s{}:,]+|(?=[^{}:]*[A-Za-z_\x80-\xff])[^{}:,(\r\n]*(?:[-+*/^][^{}:,(\r\n]*|\([^{}:\r\n]*)"
+)
+_PLACEHOLDER = re.compile(
+    rb'\{\{"\{\{"\}\}|\{\{[ \t]*(' + _FIELD + rb")[ \t]*(?::([^{}\r\n]*))?\}\}"
+)
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?:\[\d+\])?+(?!\s*\()")
 # Braces before a name that no comma follows; a nested list such as {{1,2},{3,4}} is text.
 _STRAY = re.compile(rb"\{\{[ \t]*(?:[A-Za-z_\x80-\xff][^{},\r\n]*+(?!,)|\}\}).{0,30}")
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
@@ -54,21 +65,33 @@ class Template:
             if not match[1]:
                 return b"{{"
             name, form = _field(match)
-            text = self._format(name, form, values[name])
+            value = _value(name, values)
+            if not math.isfinite(value) and name not in values:
+                raise ModelError(f"In {self._label}, {name} is {value}.")
+            text = self._format(name, form, value)
             width = int((_WIDTH.match(form) or ["", ""])[1] or 0)
             if 0 < width < len(text):  # It would shift the later fields, which would be misread.
                 raise InputError(
                     f"In {self._label}, {name} = {text} does not fit its {width} columns."
                 )
-            if form and (spread := CURRENT_INPUTS.get()(name, values[name])) is not None:
-                self._check_format(name, form, values[name], spread)
+            spreads = {
+                x: CURRENT_INPUTS.get()(x, values[x]) for x in names_in(name, values) if form
+            }
+            if form and None not in spreads.values():
+                self._check_format(
+                    name,
+                    form,
+                    *_usual(name, {k: (values[k], x or 0.0) for k, x in spreads.items()}),
+                )
             return text.encode()
 
         return _PLACEHOLDER.sub(written, self.content)
 
     def check_formats(self, usual: Mapping[str, tuple[float, float]]) -> list[str]:
         """From each input's median and spread: refuse a coarse format, or warn of it."""
-        found = (self._check_format(n, form, *usual[n]) for n, form in self._fields() if form)
+        found = (
+            self._check_format(n, form, *_usual(n, usual)) for n, form in self._fields() if form
+        )
         return [warning for warning in dict.fromkeys(found) if warning]
 
     def _check_format(self, name: str, form: str, value: float, spread: float) -> str | None:
@@ -106,10 +129,47 @@ class Template:
             ) from None
 
 
+def names_in(field: str, inputs: Collection[str]) -> list[str]:
+    """The inputs that a placeholder uses. One may have a name that looks like a formula."""
+    if field in inputs or _NAME.fullmatch(field):
+        return [field]
+    names = [x for x in dict.fromkeys(_NAME.findall(field)) if x != "pi" or x in inputs]
+    if inputs and set(names) <= set(inputs):
+        _formula(field, tuple(names))
+    return names or [field]
+
+
+@functools.lru_cache(maxsize=1000)
+def _formula(field: str, names: tuple[str, ...]) -> Formula:
+    try:
+        return parse_formula(re.sub(r"\[(\d+)\]", r"_\1_", field), [*map(_identifier, names)])
+    except InputError as error:
+        raise InputError(f"The placeholder {{{{{field}}}}} is malformed. {error}") from None
+
+
+def _identifier(name: str) -> str:
+    return re.sub(r"[][]", "_", name)
+
+
+def _value(field: str, values: Mapping[str, float]) -> float:
+    if field in values:
+        return values[field]
+    names = tuple(names_in(field, values))
+    return float(_formula(field, names)(**{_identifier(x): np.float64(values[x]) for x in names}))  # type: ignore[arg-type]
+
+
+def _usual(field: str, usual: Mapping[str, tuple[float, float]]) -> tuple[float, float]:
+    """A placeholder's value and spread, from those of the inputs."""
+    middles = {name: usual[name][0] for name in names_in(field, usual)}
+    middle = _value(field, middles)
+    moved = (_value(field, middles | {name: x + usual[name][1]}) for name, x in middles.items())
+    return middle, math.hypot(*(x - middle for x in moved))
+
+
 def _field(match: re.Match[bytes]) -> tuple[str, str]:
     """A placeholder's name and format."""
     try:
         name = unicodedata.normalize("NFC", match[1].decode())
     except UnicodeDecodeError:
         name = match[1].decode("cp1252", errors="replace")
-    return name, (match[2] or b"").decode(errors="replace").rstrip()
+    return name.rstrip(), (match[2] or b"").decode(errors="replace").rstrip()

@@ -19,6 +19,9 @@ class Traits:
     declaration: str | None = None
     """What a journal knows the model by. A Python function is known by its code."""
 
+    details: object = None
+    """What else can change its values. A journal doubts its runs if this differs."""
+
     outside: str | None = None
     """The declaration of the solver or server in it."""
 
@@ -32,11 +35,18 @@ class Traits:
     responses: tuple[str, ...] = ("response",)
     """The names by which a formula may use its values."""
 
+    tables: tuple[str, ...] = ()
+    """Those of them that are arrays, of a length that only a run tells."""
+
     check_names: Callable[[Iterable[str], Iterable[str]], None] = lambda names, must_use: None
     """Raises unless it can do with these inputs, and uses those that it must."""
 
     check_formats: Callable[[Mapping[str, tuple[float, float]]], list[str]] = lambda usual: []
     """Gives warnings, from each input's median and spread."""
+
+    @property
+    def identity(self) -> list[object]:
+        return [self.declaration, self.details]
 
 
 def is_offline(model: object) -> bool:

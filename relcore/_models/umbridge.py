@@ -89,6 +89,7 @@ class UMBridge:
             description=self._description,
             declaration=self._declaration,
             outside=self._declaration,
+            tables=("response",) * (not isinstance(self._output, int)),
             by_element=True,
         )
 

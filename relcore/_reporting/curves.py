@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from relcore._base.arrays import Values
 from relcore._reporting.figures import new_figure, plain
 
 _COLOUR = "#1f5f99"
+_MOST_NAMES = 15
 
 
 def curve_figure(
-    x: Values, probability: Values, interval: tuple[Values, Values], label: str
+    x: Values,
+    probability: Values,
+    interval: tuple[Values, Values],
+    label: str,
+    names: Sequence[str] = (),
 ) -> Figure:
     figure = new_figure()
     axes = figure.add_subplot(xlabel=plain(label, 80), ylabel="failure probability")
@@ -24,6 +32,10 @@ def curve_figure(
         if low.any():
             lower = low.clip(min=seen.min() / 10)
             axes.fill_between(x, lower, high, color=_COLOUR, alpha=0.15, lw=0, label="95% interval")
+    if 0 < len(names) <= _MOST_NAMES:
+        axes.set_xticks(x, [plain(name, 20) for name in names], rotation=30 * (len(names) > 5))
+    elif np.all(x == np.round(x)):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
     return figure

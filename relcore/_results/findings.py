@@ -170,6 +170,7 @@ class Findings:
             seed=self.seed,
             errors=found[1],
             label="components, in their order",
+            names=tuple(x for x in self.components or () if isinstance(x, str)),
         )
 
     @property

@@ -123,6 +123,8 @@ def _components(result: Findings) -> list[Part]:
     notes = ["A share is the probability that the component fails, given that the system does."]
     if rest := len(result.components or ()) - len(rows):
         notes.append(f"The {rest:,} others have smaller shares, or none.")
+    if result.invalid_share:
+        notes.append(f"Invalid runs, which have no components, hold {result.invalid_share:.1%}.")
     parts: list[Part] = [Table(["component", "share", "β" if indexed else "error"], rows, 1, notes)]
     if (curve := result.first_failure) and len(curve.x) > 2:
         parts.append(Picture(curve.plot(), "The probability that one of the first so many fails."))

@@ -31,6 +31,8 @@ def answer(result: Findings, index: str = "β") -> dict[str, str]:
         else "",
         "Curvatures": listing((f"{x:.3g}" for x in curvatures), most=6),
         "Evaluations": evaluations_text(result.evaluations, result.reused_evaluations),
+        "Invalid evaluations": f"{result.invalid_evaluations:,}".lstrip("0")
+        + f", with {result.invalid_share:.0%} of the probability" * bool(result.invalid_share),
         "Rounds": f"{result.rounds:,}" if result.rounds else "",
         "Gradient evaluations": f"{result.gradient_evaluations:,}".lstrip("0"),
         "Status": result.status,

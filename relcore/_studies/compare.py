@@ -16,6 +16,7 @@ from relcore._plugins.registry import citations
 from relcore._reporting.progress import progress_bar
 from relcore._studies import cells
 from relcore._studies.cells import Cell, Contender, Subject
+from relcore._studies.evidence import Evidence
 from relcore._studies.runner import Record, run_cells
 from relcore._studies.store import Store, open_store
 from relcore._studies.study import Study
@@ -113,8 +114,10 @@ def run_study(
         if rng is None and store.layout is not None:
             seed = store.layout["seed"]
         planned = [Cell(subject, contender, seed) for subject, contender in pairs]
-        ids = {cell: store.cell_id(cell.key, _describe(cell)) for cell in planned}
-        described = [{"id": ids[cell], **_describe(cell)} for cell in planned]
+        subjects = {cell.subject: None for cell in planned if path is not None}
+        evidence = {subject: Evidence(subject.problem, pool) for subject in subjects}
+        described = [_entered(cell, evidence.get(cell.subject), store) for cell in planned]
+        ids = {cell: found["id"] for cell, found in zip(planned, described, strict=True)}
         layout = {"seed": seed, "repeats": repeats, "cells": described}
         store.layout = layout = layout | {"gradient_cost": gradient_cost}
 
@@ -125,6 +128,17 @@ def run_study(
         with progress_bar(progress, "study", "runs", total) as show:
             run_cells(work, pool, _keeper(store, ids, show))
         return _summarise(store, layout)
+
+
+def _entered(cell: Cell, evidence: Evidence | None, store: Store) -> dict[str, Any]:
+    """Its description and id. A model that has changed unseen begins a cell of its own."""
+    key, described = cell.key, _describe(cell)
+    if evidence and evidence.is_needed:
+        while (old := store.description(key)) and not evidence.agrees(old.get("evidence")):
+            key += "'"
+        described["evidence"] = (old or {}).get("evidence", evidence.stored)
+        described["is_unchecked"] = bool(old and old.get("is_unchecked", True))
+    return {"id": store.cell_id(key, described), **described}
 
 
 def _keeper(

@@ -148,10 +148,17 @@ class Store:
         with self._transaction():
             self._connection.execute("REPLACE INTO study VALUES (1, ?)", [json.dumps(layout)])
 
+    def description(self, key: str) -> dict[str, Any] | None:
+        row = self._connection.execute(
+            "SELECT description FROM cells WHERE key = ?", [key]
+        ).fetchone()
+        return None if row is None else dict(json.loads(row[0]))
+
     def cell_id(self, key: str, description: dict[str, Any]) -> int:
         with self._transaction():
             self._connection.execute(
-                "INSERT OR IGNORE INTO cells (key, description) VALUES (?, ?)",
+                "INSERT INTO cells (key, description) VALUES (?, ?) "
+                "ON CONFLICT (key) DO UPDATE SET description = excluded.description",
                 [key, json.dumps(description)],
             )
         return int(self._value("SELECT id FROM cells WHERE key = ?", key))

@@ -10,7 +10,7 @@ import attrs
 from relcore._base.errors import InputError, unknown
 from relcore._reporting.table import Table, number
 from relcore._studies.ranking import ranking
-from relcore._studies.summary import Summary
+from relcore._studies.summary import Summary, description_of
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -111,6 +111,12 @@ def remarks(study: Comparison) -> list[str]:
             found.append(f"{which}: {cell.errors} runs raised, first {cell.first_error}")
         if cell.runs < study.repeats:
             found.append(f"{which}: only {cell.runs} runs have finished.")
+    unchecked = {x.problem: None for x in study.cells if description_of(x).get("is_unchecked")}
+    for problem in unchecked:
+        found.append(
+            f"An earlier release stored runs of {problem}, and no values to check its model by. "
+            "If that has changed since, use a new store."
+        )
     if study.gradient_cost:
         found.append(f"In work, a gradient costs {study.gradient_cost:g} evaluations.")
     elif any(cell.gradient_evaluations > 0 for cell in study.cells):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import attrs
 import numpy as np
@@ -16,6 +17,7 @@ from relcore.sampling._half_spaces import HalfSpaces, beyond
 _BLOCK_NUMBERS = 2**21
 _LEAST_DEVIATION = 1e-6  # Below it, a plane is fixed by those chosen before.
 _TRIALS, _MOST_TRIALS = 16, 4000  # Draws for each cut set, and in all, that rank them.
+_MOST_SETS = 1000  # More are ranked by a bound.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -103,6 +105,14 @@ class LinearSystem:
             table[row, : len(members)] = members
         return table
 
+    @functools.cached_property
+    def _members(self) -> Any:
+        """A sparse table of components by cut sets."""
+        assert self._cut_sets is not None
+        columns, places = np.nonzero(self._cut_sets >= 0)
+        entries = np.ones(len(columns), np.int16), (self._cut_sets[columns, places], columns)
+        return scipy.sparse.csr_array(entries, shape=(self.system.size, len(self._cut_sets)))
+
     def _through(self, members: Indices, rng: np.random.Generator) -> _Walk:
         walk = _Walk(self, len(members))
         for member in members.T:
@@ -114,13 +124,32 @@ class LinearSystem:
         """By rough probabilities, and partly by their roots, in case one is far too low."""
         if len(sets) == 1:
             return np.ones(1)
-        trials = sets.repeat(np.clip(_MOST_TRIALS // len(sets), 1, _TRIALS), axis=0)
-        blocks = np.array_split(trials, 1 + len(trials) // block)
-        logs = np.concatenate([self._through(x, rng).log_weights for x in blocks])
+        if len(sets) > _MOST_SETS:
+            logs = self._log_bounds
+        else:
+            trials = sets.repeat(min(_MOST_TRIALS // len(sets), _TRIALS), axis=0)
+            blocks = np.array_split(trials, 1 + len(trials) // block)
+            logs = np.concatenate([self._through(x, rng).log_weights for x in blocks])
         top = max(float(logs.max()), -1e300)
         rough = np.exp(logs - top).reshape(len(sets), -1).mean(axis=1) + 1e-12
         shares: Values = 0.9 * rough / rough.sum() + 0.1 * rough**0.5 / (rough**0.5).sum()
         return shares
+
+    @functools.cached_property
+    def _log_bounds(self) -> Values:
+        """For each cut set, by the corner of its two furthest members' nearest planes."""
+        sets, order = self._cut_sets, np.argsort(-self.betas)
+        assert sets is not None
+        nearest = np.zeros(self.system.size, int)
+        nearest[self.owners[order]] = order
+        first, second = (
+            nearest[sets[:, 0]],
+            nearest[np.where(sets[:, :2] < 0, sets[:, :1], sets[:, :2])[:, -1]],
+        )
+        cosines = np.einsum("ij,ij->i", self.normals[first], self.normals[second])
+        rest = (self.betas[second] - cosines * self.betas[first]).clip(min=0)
+        squares = self.betas[first].clip(min=0) ** 2 + rest**2 / (1 - cosines**2).clip(min=1e-6)
+        return np.asarray(scipy.special.log_ndtr(-np.sqrt(squares)))
 
     def _of_a_set(
         self, n: int, sets: Indices, shares: Values, rng: np.random.Generator
@@ -129,9 +158,8 @@ class LinearSystem:
         walk = self._through(sets[chosen], rng)
         points = walk.points(rng)
         counts = np.column_stack([self._counts(points), np.ones(n)])
-        complete = np.ones((n, len(sets)), bool)
-        for members in sets.T:
-            complete &= counts[:, members] > 0
+        complete = scipy.sparse.csr_array(counts[:, :-1] > 0, dtype=np.int16) @ self._members
+        complete.data = complete.data == np.count_nonzero(sets >= 0, axis=1)[complete.indices]
         paths = np.log(np.take_along_axis(counts, sets[chosen], axis=1).clip(min=1)).sum(axis=1)
         paths += np.log((complete @ shares).clip(min=shares[chosen]))
         return WeightedSample(points, walk.log_weights - paths)

@@ -45,7 +45,7 @@ def last_place(number: str) -> float:
 
 def is_qualified(cell: str) -> bool:
     """Whether it states a value, though not as a bare number."""
-    return bool(_QUALIFIED.fullmatch(cell.translate(_TYPESET)))
+    return bool(_QUALIFIED.fullmatch(cell.translate(_TYPESET))) and not marks(cell)
 
 
 def shape(cell: str) -> str:

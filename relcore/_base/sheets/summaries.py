@@ -36,7 +36,7 @@ def _statistics(others: Values) -> dict[str, float]:
 
 def _equalled(value: float, unit: float, others: Values) -> str | None:
     """The statistic of the others that rounds to the value."""
-    if len(others) < 2:
+    if len(others) < 2 or not value:
         return None
     with np.errstate(all="ignore"):
         found = _statistics(others).items()
