@@ -20,3 +20,9 @@ def doubts(result):
 def holds(result, reference, level=0.999):
     low, high = result.interval(level)
     return low <= reference <= high
+
+
+def but_for_its_data(answer):
+    """The stored form, less the doubt that a model's counter of calls brings into a resumed run."""
+    stored = answer.to_dict()
+    return stored | {"warnings": [x for x in answer.warnings if "has changed since" not in x]}

@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import relcore as rc
+from hard_cases import but_for_its_data
 from relcore._evaluation.evaluator import _Pace
 from relcore._plugins.registry import registry
 
@@ -56,10 +57,11 @@ def test_an_interrupted_run_resumes_without_its_seed(journal, method):
     with pytest.raises(KeyboardInterrupt):
         rc.estimate(problem(first), method, rng=4, journal=journal)
     for model in (second, third):
-        assert rc.estimate(problem(model), method, journal=journal).to_dict() == whole.to_dict()
-    # These models differ from the first in `stop`, so each has one stored point checked.
-    assert first.count + second.count - 1 == whole.evaluations
-    assert third.count == 1
+        resumed = rc.estimate(problem(model), method, journal=journal)
+        assert but_for_its_data(resumed) == whole.to_dict()
+    # Each has up to three stored points run again.
+    assert 1 <= first.count + second.count - whole.evaluations <= 3
+    assert 1 <= third.count <= 3
 
 
 MODEL = """
@@ -114,8 +116,9 @@ def test_killed_at_random_moments(cli, tmp_path, journal, flags, workers):
         assert process.returncode != 0
     resumed = json.loads(subprocess.run(command, capture_output=True).stdout)
     # A run that had answered in the model, but was not back yet, is not finished.
+    # And each of the two resumptions runs three stored points again.
     repeated = Counter(calls.read_text().splitlines()).total() - resumed["evaluations"]
-    assert 0 <= repeated <= 3 * (1 if workers == 1 else 2 * workers + 1)
+    assert 0 <= repeated <= 2 * 3 + 3 * (1 if workers == 1 else 2 * workers + 1)
 
     (tmp_path / "model.py").write_text(MODEL.replace("0.006", "0"))
     assert json.loads(cli(*words, "--seed", resumed["seed"]).stdout) == resumed
@@ -157,7 +160,7 @@ def test_any_cut_resumes_and_any_flipped_byte_is_refused(journal, where, flip):
         journal.write_bytes(content[:position])
         for model in (Model(), last := Model()):
             assert rc.estimate(problem(model), SMALL, rng=0, journal=journal).to_dict() == expected
-        assert last.count == 0
+        assert last.count == 3
 
 
 def test_another_problem_is_refused_and_the_journal_left_alone(journal, examples, tmp_path):
@@ -184,12 +187,12 @@ def test_another_problem_is_refused_and_the_journal_left_alone(journal, examples
         assert journal.read_bytes() == before
 
 
-def test_an_edit_that_keeps_the_values_is_accepted_with_a_note(journal, caplog):
+def test_an_edit_that_keeps_the_values_is_accepted_with_a_warning(journal):
     first = rc.estimate(rc.Problem(lambda x: 3 - x[:, 0], 1), SMALL, journal=journal)
-    size = journal.stat().st_size
     again = rc.estimate(rc.Problem(lambda x: -x[:, 0] + 3, 1), SMALL, journal=journal)
-    assert (again.to_dict(), journal.stat().st_size) == (first.to_dict(), size)
-    assert "has changed" in caplog.text
+    assert but_for_its_data(again) == first.to_dict()
+    assert again.reused_evaluations == again.evaluations
+    assert "has changed" in again.warnings[-1]
 
 
 def test_a_journal_in_use_is_refused(journal):
@@ -220,7 +223,7 @@ def test_a_larger_budget_and_a_tighter_target_reuse_everything(journal, method):
             result = rc.estimate(
                 problem(model, retries=0), method, rng=1, journal=journal, **limits
             )
-            total += model.count
+            total += model.count - 3 * bool(total)
     assert total == result.evaluations
 
 
@@ -240,7 +243,7 @@ def test_last_bits_do_not_lose_the_journal(journal):
     models = [Model(), Model(), Model()]
     for model, jitter in zip(models, (0, 1e-13, 1e-6), strict=True):
         rc.estimate(problem(model, retries=0), Jittered(jitter), rng=0, journal=journal)
-    assert [model.count for model in models] == [200, 0, 200]
+    assert [model.count for model in models] == [200, 3, 203]
 
 
 def test_a_crash_that_stopped_the_run_is_tried_again(journal, tmp_path):

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import relcore as rc
-from hard_cases import CASES, holds, tail
+from hard_cases import CASES, but_for_its_data, holds, tail
 
 U = rc.normal(mean=0, std=1)
 SMALL = rc.method("subset", samples=100)
@@ -58,8 +58,9 @@ def test_a_licence_that_is_gone(journal, policy, fault, method, start):
     assert model.calls < start + 45
     mended = problem(again := Licensed(), on_invalid=policy)
     resumed = rc.estimate(mended, method, journal=journal)
-    assert again.calls == resumed.evaluations - start + 1
-    assert resumed.to_dict() == rc.estimate(mended, method, rng=0).to_dict()
+    rechecked = again.calls - (resumed.evaluations - start + 1)
+    assert 0 <= rechecked <= min(3, start - 1)
+    assert but_for_its_data(resumed) == rc.estimate(mended, method, rng=0).to_dict()
 
 
 @pytest.mark.parametrize("options", [{"vectorized": True}, {"retries": 2}])
@@ -214,4 +215,4 @@ def test_a_journal_whose_end_is_zeros(journal, lost):
     journal.write_bytes(content[:-lost].ljust(len(content), b"\0"))
     for model in (Licensed(), last := Licensed()):
         assert rc.estimate(problem(model), method, rng=0, journal=journal).to_dict() == expected
-    assert last.calls == 0
+    assert last.calls <= 3

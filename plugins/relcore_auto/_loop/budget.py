@@ -43,13 +43,15 @@ def still_needed(testing: float, search: Search, settings: Settings, run: Run) -
     return float(totals.min() - spent + searching * (not search.is_done))
 
 
-def blended(tested: Estimate | None, solution: Solution) -> Estimate:
+def blended(tested: Estimate | None, earlier: Solution | None, solution: Solution) -> Estimate:
     """A vague test tells how wrong the model may be, but says less about the probability than a
     model that has learnt from it too. The interval spans both.
     """
     # Where the model shows no failure, its margins are roughly distances.
     own = scipy.special.ndtr(scipy.special.ndtri(min(solution.probability, 1)) - solution.level)
     tested = tested or untested(max(own, 1e-300), Name.MODEL)
+    if earlier and not earlier.level:  # Any one of the three may be wild.
+        own = np.median([own, earlier.probability, tested.probability])
     move = math.log(max(own, 1e-300) / tested.probability) / (1 + (VAGUE / tested.cov) ** 4)
     cov = math.sqrt(math.expm1(min(math.log1p(tested.cov**2) + move**2 / 4, 3)))
     tested = attrs.evolve(tested, probability=tested.probability * math.exp(move), cov=cov)

@@ -90,7 +90,9 @@ class Loop:
         if is_blind or is_precise or not (solution := self.solved(run)):
             return None
         reach = self.search.reach(solution, self.runs, self.settings.depth, run)
-        found = attrs.evolve(budget.blended(self.latest, solution), search=str(reach))
+        found = attrs.evolve(
+            budget.blended(self.latest, self.solution, solution), search=str(reach)
+        )
         return self.search.qualified(found)
 
     def _round(self, run: Run) -> tuple[Loop, Progress]:

@@ -25,6 +25,10 @@ _STILL_FAILING = 0.1  # Of a component's usual size: what a rough span may add t
 _SEEN_INDEX, _SUITED_INDEX = 5.5, 4.5  # Beyond the first, a wider sample acts as for the second.
 _MIRRORED, _WITHOUT_UNUSED = 3, 40  # Wide points that are run again, changed.
 _FOR_TESTS = 50  # Runs of a budget that are held back.
+_ALL_ROUND = (
+    "A component fails far more often than its planes explain, as a limit on a sum of squares "
+    "does. Among many others it can be lost, so estimate it by itself too."
+)
 _MOST_LEADS = 6  # Rounds of following up unexplained failures.
 _MOST_GRADIENTS = 40  # Sets of differences that look for directions.
 _MOST_SEARCH = 40_000  # Evaluations; about a third of what the routes of one margin would take.
@@ -87,6 +91,7 @@ class Survey:
         inner = self._wide[:: len(SCALES)]
         foreseen = np.count_nonzero(self.planes.model().components(inner.points) <= 0, axis=0)
         if (np.count_nonzero(inner.table <= 0, axis=0) > 5 + 8 * foreseen).any():
+            run.warn(_ALL_ROUND)
             raise Unsuited
         return self.planes.model(self.index(run))
 
