@@ -81,6 +81,7 @@ SUMMARIES |= {"Grand Total": 196.9, "Keskiarvo": 32.8, "n": 6, "CoV %": 9.7}
         ("bar,fc\n" + rows("M{k},{x}") + "#5,24.0\n", {}, "line 8: It may be a comment"),
         ("fc\n31 MPa\n" + rows("{x}"), {"column": "fc"}, "line 2: '31 MPa' is no number"),
         ("no,fc\nS0,<5\n" + rows("S{k},{x}"), {"column": "fc"}, "line 2: '<5' is no number"),
+        ("no,fc\nS0,lost\n" + rows("S{k},{x}"), {"column": "fc"}, "line 2: 'lost' is no number"),
         ("fc\nca. 30\n" + rows("{x}"), {}, "line 2: 'ca. 30' may be a heading or a value"),
         ("<5\n" + rows("{x}"), {}, "line 1: '<5' may be a heading or a value"),
         ("0\n" + rows("{x}"), {}, "line 1: '0' may be a heading or a value"),

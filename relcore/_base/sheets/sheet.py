@@ -310,7 +310,7 @@ class Sheet:
                     self.fail(line, "It may be a comment, or a row of data. Remove it, or its #.")
             if not any(chosen) or own == header:
                 self._pass_over("rows without a value", line)
-            elif not found and "units" not in self.passed_over and _are_units(cells, chosen):
+            elif not found and "units" not in self.passed_over and _are_units(cells, chosen, rows[-1][1]):
                 self._pass_over("units", line)
             elif (
                 self._separator == ","
@@ -346,10 +346,13 @@ class Sheet:
         return mark
 
 
-def _are_units(cells: list[str], chosen: list[str]) -> bool:
-    return not any(map(marks, cells)) and not any(
-        is_qualified(x) or re.search(r"\d[.,]\d|#", x) for x in chosen
+def _are_units(cells: list[str], chosen: list[str], last: list[str]) -> bool:
+    """Not if it has a label like the last row's, or its value is one that is missing or bounded."""
+    is_labelled = any(shape(x) == shape(y) == "code" for x, y in zip(cells, last, strict=False))
+    has_value = any(
+        is_qualified(x) or re.search(r"(?i)\d[.,]\d|#|^-?(nan?|n/a|inf\w*)$", x) for x in chosen
     )
+    return not (is_labelled or has_value or any(map(marks, cells)))
 
 
 def _stands_out(first: str, others: list[str]) -> bool:
