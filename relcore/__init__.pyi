@@ -1,4 +1,5 @@
 from ._base.errors import InputError, ModelError, PluginError, RelcoreError
+from ._contract.place import Place
 from ._contract.reports import Capabilities, Estimate, Progress
 from ._contract.run import Run
 from ._contract.weighted import WeightedSample
@@ -67,6 +68,7 @@ __all__ = [
     "ModelError",
     "Offline",
     "Paper",
+    "Place",
     "PluginError",
     "Problem",
     "Progress",

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import attrs
 
-from relcore import Capabilities, Run, options
+from relcore import Capabilities, Place, Run, options
+from relcore_auto._questions import Visit
 from relcore_auto._shared.route import Route, Settings, Step
 from relcore_auto._signs import Subset
 from relcore_auto._start import Start
@@ -31,7 +32,12 @@ class Auto:
     def start(self, run: Run) -> Route:
         return Start(Settings(self.search, self.batch, run.limit_state.evaluations))
 
+    def start_at(self, place: Place, last: Visit | None, run: Run) -> Route:
+        settings = Settings(self.search, self.batch, run.limit_state.evaluations)
+        return Visit.begin(place, last, settings, run)
+
     def start_again(self, last: Route, run: Run) -> Route:
+        last = getattr(last, "route", last)
         return last.again(run) if isinstance(last, Subset) else self.start(run)
 
     def step(self, route: Route, run: Run) -> Step:

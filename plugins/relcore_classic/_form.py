@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from scipy import special
 
-from relcore import Capabilities, Estimate, Progress, Run
-from relcore.sampling import Surface, SurfacePoints
+from relcore import Capabilities, Estimate, Place, Progress, Run
+from relcore.protocols import Points
+from relcore.sampling import Surface, SurfacePoints, closest_failures
 from relcore_classic._design_point import (
     ACCEPTED,
     APPROXIMATE,
@@ -25,6 +26,8 @@ from relcore_classic._system_form import Planes
 from relcore_classic._together import Together
 
 _RESTARTS = 6
+_SMALL_MOVE = 0.1  # Of the boundary, within which its direction stays as it was.
+_REMOTE = 12.0  # Beyond this β, a search need not converge to show that a target is met.
 
 
 @attrs.frozen(eq=False)
@@ -38,11 +41,13 @@ class Search:
     found: SurfacePoints | None = None
 
     @classmethod
-    def begin(cls, run: Run) -> Search:
+    def begin(cls, run: Run, start: Points | None = None) -> Search:
         origin = np.zeros((1, run.dimension))
         value = run.limit_state(origin)
         sign = -1.0 if value[0] < 0 else 1.0
         surface, value = Surface(run, sign=sign), sign * value
+        if start is not None:
+            return cls(surface, sign, SurfacePoints.at(Together(surface, start, run), start))
         return cls(surface, sign, SurfacePoints(origin, value, surface.gradient(origin, value)))
 
     def is_closer(self, end: SurfacePoints) -> bool:
@@ -73,6 +78,43 @@ class Search:
         )
 
 
+@attrs.frozen(eq=False)
+class Nearby:
+    """A rough run within a question, which starts from the design point of the last."""
+
+    sign: float
+    found: SurfacePoints | None
+    is_guess: bool
+
+    @classmethod
+    def of(cls, place: Place, last: Any, run: Run) -> Nearby | None:
+        if place.purpose == "answer" or run.limit_state.has_components():
+            return None
+        return cls(
+            getattr(last, "sign", 1.0), getattr(last, "found", None), place.purpose == "guess"
+        )
+
+    def step(self, run: Run) -> tuple[Nearby, Progress]:
+        if self.found and self.is_guess:
+            value = self.sign * run.limit_state.probe(self.found.points)
+            if abs((moved := attrs.evolve(self.found, values=value)).gaps[0]) < _SMALL_MOVE:
+                return self, Progress(estimate_at(moved, self.sign), done=True)
+        # A gradient may vanish at the origin by symmetry.
+        for start in (
+            *([self.found.points] if self.found else []),
+            None,
+            np.full((1, run.dimension), 0.3),
+        ):
+            begun = Search.begin(run, start)
+            surface = Together(begun.surface, begun.start.points, run)
+            end = closest_failures(surface, begun.start, tolerance=ACCEPTED / 3, iterations=12)
+            is_remote = end.radii[0] > _REMOTE and end.gaps[0] > -1 and end.misalignment[0] < 1.4
+            if is_remote or (abs(end.gaps[0]) < 0.1 and end.misalignment[0] < 0.3):
+                later = self if self.is_guess or is_remote else Nearby(begun.sign, end, False)
+                return later, Progress(estimate_at(end, begun.sign), done=True)
+        return self, Progress(Estimate(0.0, math.inf), stalled=True)
+
+
 @attrs.frozen
 class FirstOrder:
     """FORM: the probability beyond the tangent plane at the design point; an approximation."""
@@ -87,16 +129,21 @@ class FirstOrder:
     def start(self, run: Run) -> Search | Planes:
         return Planes.of(run) if run.limit_state.has_components() else Search.begin(run)
 
-    def step(self, state: Search | Planes, run: Run) -> tuple[Search | Planes, Progress]:
+    def start_at(self, place: Place, last: Any, run: Run) -> Search | Planes | Nearby:
+        return Nearby.of(place, last, run) or self.start(run)
+
+    def step(self, state: Search | Planes | Nearby, run: Run) -> tuple[Any, Progress]:
         """One search: from the origin, from random points until one converges, then a check."""
-        if isinstance(state, Planes):
+        if isinstance(state, Planes | Nearby):
             return state.step(run)
         end, converged = state.ended(run)
         figures = {"distance": float(end.radii[0]), "converged": converged}
         if state.found is None:
             return state.again(end if converged else None, run, figures)
         design = end if converged and state.is_closer(end) else state.found
-        return state, Progress(estimate_at(design, state.sign), done=True, figures=figures)
+        return attrs.evolve(state, found=design), Progress(
+            estimate_at(design, state.sign), done=True, figures=figures
+        )
 
 
 def estimate_at(design: SurfacePoints, sign: float) -> Estimate:

@@ -1,26 +1,24 @@
-"""A problem with parameters, and the ways to its model at each of their values."""
+"""A problem with parameters, and the runs of the user's method at their values."""
 
 from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
-from relcore._base.arrays import Points, Values
+from relcore._base.arrays import Values
 from relcore._base.errors import InputError, unknown
-from relcore._base.numbers import between, finite
 from relcore._base.surroundings import as_user
-from relcore._contract.run import BudgetExhausted, Run
-from relcore._engine.estimate import estimate_in
+from relcore._contract.place import Place, Purpose
+from relcore._contract.run import BudgetExhausted
+from relcore._design.box import described
+from relcore._design.readings import Reading
+from relcore._engine.estimate import Sequel, estimate_in
 from relcore._engine.session import Session, to_seed
-from relcore._evaluation.gate import Gate
 from relcore._evaluation.journal_settings import Origin
-from relcore._evaluation.limit_state import StandardLimitState
-from relcore._evaluation.margins import Margins
 from relcore._problems.parts import Parts
 from relcore._problems.problem import Problem, parts_of
 from relcore._results.result import Result
@@ -28,18 +26,15 @@ from relcore._results.result import Result
 USUAL_TARGET = 0.05
 """The CoV of a sampling method that has no target of its own."""
 
-_MOST_GATES = 1000
-
-
-class Unsuited(Exception):
-    """A way to share evaluations does not hold for this problem, and a costlier one takes over."""
+# For a method that can only run afresh at each value.
+_LOOSE = {"steer": 0.2, "guess": 0.1}
+_MOST_TO_STEER = (100, 30_000)  # Evaluations: so many over the target probability, and at least.
 
 
 class Family:
     """`given` is a problem whose constants are the parameters, or a function from them to one.
 
-    With no parameters, the one value that the methods take is subtracted from g, and `sign` turns
-    the difference over.
+    `probability` is the one that the question aims at. With a `sign` of −1, g is turned over.
     """
 
     def __init__(
@@ -48,82 +43,61 @@ class Family:
         rng: np.random.Generator,
         given: Any,
         names: Sequence[str],
+        probability: float = 1.0,
         *,
         slot: int = 0,
         sign: float = 1.0,
     ) -> None:
         self.session, self.rng = session, rng
         self._given, self._names, self._slot, self._sign = given, names, slot, sign
+        self._most = max(_MOST_TO_STEER[0] / probability, _MOST_TO_STEER[1])
         self.used = used_by(given, names)
-        self._gates: dict[tuple[float, ...], Gate] = {}
-        self._margins: Margins | None = None
-        self._dimension: int | None = None
-        self.warnings: list[str] = []
+        self.sequel = Sequel()
+        self.is_guided = hasattr(session.scheme, "start_at")
+        """The method carries what it learns from one run to the next."""
 
-    def _place(self, values: Sequence[float]) -> tuple[Parts, dict[str, Any]]:
-        if not self._names:
-            return parts_of(self._given), {"offset": values[0], "sign": self._sign}
-        own = {
-            name: x.item() if isinstance(x, np.generic) else x
-            for name, x in zip(self._names, values, strict=True)
-            if name in self.used
-        }
+    @property
+    def may_steer(self) -> bool:
+        """Half of a budget is kept for the answers."""
+        return self.session.meter.allowance > self.session.meter.evaluations
+
+    def _problem(self, values: Sequence[float]) -> tuple[Parts, Origin]:
+        own = {name: x for name, x in zip(self._names, values, strict=True) if name in self.used}
         try:
             if isinstance(self._given, Problem):
-                return parts_of(self._given).with_constants(own), {"origin": Origin(self._slot)}
+                parts = parts_of(self._given)
+                return parts.with_constants(own) if own else parts, Origin(self._slot)
             problem = as_user(self._given, **own)
         except InputError as error:
             raise InputError(f"At {described(own)}: {error}") from error.__cause__
         if not isinstance(problem, Problem):
             raise InputError(f"The function must return a relcore.Problem, not {problem!r:.80}.")
-        return parts_of(problem), {"origin": Origin(self._slot, self._given, own)}
+        return parts_of(problem), Origin(self._slot, self._given, own)
 
-    def estimate(
-        self, values: Sequence[float], target_cov: float | None = None, seed: int | None = None
-    ) -> Result:
-        """A fresh run of the user's method."""
-        if self.session.meter.remaining < 1:
+    def read(
+        self,
+        values: Sequence[float],
+        position: Values,
+        purpose: Purpose,
+        *,
+        offset: float = 0.0,
+        seed: int | None = None,
+        **limits: float,
+    ) -> Reading:
+        """One run of the method, on g − `offset`. `limits` are as for a session's gate."""
+        session, target = self.session, self.session.target_cov
+        (parts, origin), is_rough = self._problem(values), purpose != "answer"
+        is_guided = self.is_guided and not parts.likelihood
+        if session.meter.remaining < 1 and not (is_guided and purpose == "guess"):
             raise BudgetExhausted
-        parts, place = self._place(values)
+        if is_rough and target:
+            target = None if is_guided else max(target, _LOOSE[purpose])
+            limits = {"budget": math.ceil(self._most)}
+        place = Place(position[[x in self.used for x in self._names]], offset, purpose)
         seed = to_seed(self.rng) if seed is None else seed
-        return estimate_in(
-            self.session, parts, seed, target_cov or self.session.target_cov, **place
-        )
-
-    def _gate(self, values: Sequence[float]) -> Gate:
-        if (key := tuple(values)) not in self._gates:
-            parts, place = self._place(values)
-            if len(self._gates) > _MOST_GATES:
-                self._gates.clear()
-            gate = self._gates[key] = self.session.gate(parts, **place)
-            # A system's components keep one scale, so that margins at two values compare.
-            gate.ledger.margins = self._margins = self._margins or gate.ledger.margins
-            self._dimension = self._dimension or parts.inputs.dimension
-        if self._gates[key].parts.inputs.dimension != self._dimension:
-            raise Unsuited
-        return self._gates[key]
-
-    def parts(self, values: Sequence[float]) -> Parts:
-        return self._gate(values).parts
-
-    def run(self, values: Sequence[float]) -> Run:
-        """For a search that steers."""
-        gate = self._gate(values)
-        inputs = gate.parts.inputs
-        return Run(inputs.dimension, self.rng, StandardLimitState(gate), None, inputs)
-
-    def margins(self, values: Sequence[float], points: Points, *, tolerant: bool = True) -> Values:
-        """g at points of standard space; with `tolerant`, NaN where it would raise."""
-        gate = self._gate(values)
-        with gate.in_use():
-            found = gate.values(gate.parts.model, points, tolerant=tolerant)
-        if gate.ledger.invalid.first and not (tolerant or self.warnings):
-            meaning = "failures" if gate.parts.on_invalid == "fail" else "safe"
-            self.warnings.append(
-                f"Some evaluations were invalid, and counted as {meaning}. The first "
-                f"{gate.ledger.invalid.first}"
-            )
-        return found
+        gate = {"origin": origin, "offset": self._sign * offset, "sign": self._sign, **limits}
+        self.sequel.place = place if is_guided else None
+        return Reading(estimate_in(session, parts, seed, target, self.sequel, **gate), purpose)
 
 
 def used_by(given: Any, names: Iterable[str]) -> list[str]:
@@ -166,50 +140,9 @@ def check_used(problems: Sequence[Any], names: Sequence[str]) -> None:
         )
 
 
-def described(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {x:.6g}" for name, x in values.items())
-
-
-def checked_ranges(ranges: Any) -> tuple[list[str], Values, Values]:
-    if not isinstance(ranges, Mapping) or not ranges:
-        raise InputError(
-            f'Give each parameter with its range, as {{"z": (5, 20)}}, not {ranges!r:.80}.'
-        )
-    ends = []
-    for name, given in ranges.items():
-        if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != 2:
-            raise InputError(
-                f"The range of {name!r} is its two ends, as (5, 20), not {given!r:.80}."
-            )
-        low = finite(f"The lower end of {name!r}", given[0])
-        ends.append((low, between(f"The upper end of {name!r}", given[1], low)))
-    lows, highs = np.array(ends).T
-    return list(ranges), lows, highs
-
-
-def checked_targets(beta: Any, probability: Any, count: int) -> Values:
-    """As reliability indices, one for each problem."""
-    if (beta is None) == (probability is None):
-        raise InputError("Give the target as exactly one of beta and probability.")
-    given = probability if beta is None else beta
-    listed = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * count
-    if len(listed) != count:
-        raise InputError(f"Give one target, or one for each of the {count} problems.")
-    if beta is None:
-        return np.array(
-            [-scipy.special.ndtri(between("probability", x, 1e-300, 1)) for x in listed]
-        )
-    return np.array([between("beta", x, -8, 37) for x in listed])
-
-
-def beta_error(result: Result) -> float:
-    """The standard error of its β; infinite with no estimate, and zero for an approximation."""
-    if math.isnan(result.cov):
-        return 0.0
-    if not (0 < result.probability < 1 and math.isfinite(result.cov)):
-        return math.inf
-    low, high = -scipy.special.ndtri(np.array(result.interval()[::-1]).clip(1e-300, 1 - 1e-16))
-    return float(high - low) / (2 * 1.96)
+def own_warnings(result: Result) -> list[str]:
+    """Without the first of a run that the budget ended, which the question words for itself."""
+    return result.warnings[result.status == "budget-exhausted" :]
 
 
 def shared_fields(session: Session, status: str, warnings: Iterable[str]) -> dict[str, Any]:
@@ -217,7 +150,6 @@ def shared_fields(session: Session, status: str, warnings: Iterable[str]) -> dic
     warnings = [*warnings, *sorted(session.tallies.remarks)]
     if status == "budget-exhausted":
         count = session.meter.evaluations
-        warnings = [x for x in warnings if not x.startswith("The budget ran out")]
         warnings.insert(
             0,
             f"The budget ran out after {count:,} evaluations, before the answer was confirmed. "

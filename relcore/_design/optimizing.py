@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -13,31 +12,24 @@ import scipy
 from relcore._base.arrays import Values
 from relcore._base.errors import InputError, listing
 from relcore._base.surroundings import own_errors
+from relcore._contract.place import Purpose
 from relcore._contract.run import BudgetExhausted
 from relcore._design.answers import SCORES, Design
-from relcore._design.family import (
-    USUAL_TARGET,
-    Family,
-    Unsuited,
-    beta_error,
-    check_used,
-    checked_ranges,
-    checked_targets,
-    shared_fields,
-)
-from relcore._design.guides import Box, Guide, Plane, Rays, Secants, guide_from
-from relcore._design.programme import ACTIVE, EXACT, Programme
-from relcore._design.solving import AGREEMENT, record, whole_range
+from relcore._design.box import Box, checked_targets
+from relcore._design.family import USUAL_TARGET, Family, check_used, own_warnings, shared_fields
+from relcore._design.programme import ACTIVE, Guide, Programme
+from relcore._design.readings import Parabola, Reading
+from relcore._design.solving import record
 from relcore._engine.estimate import DEFAULT_METHOD
 from relcore._engine.session import MethodLike, open_session
 from relcore._problems.problem import Problem
-from relcore._results.result import Result
 
-_MOST_ROUNDS, _RAYS, _STARTS = 12, 24, 4
-_IDLE = 1.5  # A β so far above its target needs no guide, and no run before the last.
-_LARGEST_SCATTER = 0.12  # Rays that scatter more no longer point where the failures are.
-_FIRST_TRUST = 0.25  # Of each range.
-_RESTARTS = 12  # Of SLSQP, which scales the cost by its slope at the start.
+_MOST_STEPS, _MOST_ROUNDS = 40, 8  # Those that steer, and those of whole runs.
+_IDLE = 1.5  # A β so far above its target needs no whole run before the last.
+_LOST = 2.0  # A step that has ended so far below a target is taken back by half.
+_FIRST_TRUST, _LAST_TRUST = 0.5, 0.1  # In positions; the second for the whole runs.
+_SETTLED, _EXACTLY_SETTLED = 0.015, 1e-4
+_LESSON = 0.15  # The move along each parameter by which a method learns its effect.
 
 
 @own_errors()
@@ -70,184 +62,197 @@ def optimize(
     problems = [problems] if isinstance(problems, Problem) or callable(problems) else problems
     if not isinstance(problems, list | tuple) or not problems:
         raise InputError(f"Give a list of problems, not {problems!r:.80}.")
-    box, targets = Box(*checked_ranges(ranges)), checked_targets(beta, probability, len(problems))
+    box, targets = Box.of(ranges), checked_targets(beta, probability, len(problems))
     constraints = [constraints] if callable(constraints) else list(constraints)
     if not all(map(callable, (cost, *constraints))):
         raise InputError("The cost and each constraint must be functions of the parameters.")
     check_used(problems, box.names)
-    programme = Programme(box, cost, constraints, targets)
+    programme = Programme(box, cost, constraints)
     first = programme.checked({} if start is None else start)
     with open_session(method, f"optimize {ranges} {targets}", USUAL_TARGET, **options) as session:
         rng = np.random.default_rng(session.seed)
-        families = [Family(session, rng, x, box.names, slot=i) for i, x in enumerate(problems)]
-        search = _Search(families, box, programme, first)
+        aims = scipy.special.ndtr(-targets)
+        families = [
+            Family(session, rng, x, box.names, aims[i], slot=i) for i, x in enumerate(problems)
+        ]
+        search = _Search(families, targets, box, programme, first)
         try:
             status = search.run()
         except BudgetExhausted:
             status = "budget-exhausted"
-    results = [x for x in search.results if x is not None]
+    results = [reading.result for _, reading in sorted(search.answers.items())]
     results *= len(results) == len(problems)
     warnings = [
         f"For problem {number}: {warning}" if len(results) > 1 else warning
         for number, result in enumerate(results, start=1)
-        for warning in result.warnings
+        for warning in own_warnings(result)
     ]
     return Design(
-        values=box.named(search.values),
-        cost=programme.cost(search.values),
+        values=box.named(search.position),
+        cost=programme.cost(search.position),
         results=results,
         targets=targets.tolist(),
         history=search.history,
-        limits=dict(zip(box.names, search.limits, strict=True)),
+        limits=dict(zip(box.names, box.values(search.limits).T, strict=True)),
         **shared_fields(session, status, [*search.warnings, *warnings]),
     )
 
 
 class _Search:
+    """Cheap runs steer within a trust region. Whole runs then place the design, and confirm it."""
+
     def __init__(
-        self, families: Sequence[Family], box: Box, programme: Programme, start: Values
+        self,
+        families: Sequence[Family],
+        targets: Values,
+        box: Box,
+        programme: Programme,
+        start: Values,
     ) -> None:
-        self._families, self._box, self._programme = families, box, programme
-        self._planes = {i: Plane(family, box) for i, family in enumerate(families)}
+        self._families, self._targets, self._box, self._programme = (
+            families,
+            targets,
+            box,
+            programme,
+        )
         self._guides: dict[int, Guide] = {}
-        self._idle: set[int] = set()
-        self.values = start
-        self.results: list[Result | None] = []
+        self._steps: dict[tuple[int, int], float] = {}
+        self.position = start
+        self.answers: dict[int, Reading] = {}
         self.history: list[dict[str, Any]] = []
         self.warnings: list[str] = []
-        self.limits = [whole_range(*ends) for ends in zip(box.low, box.high, strict=True)]
+        self.limits = np.outer(np.sign(SCORES + 1e-9), np.ones(len(start)))
+
+    def _read(self, number: int, position: Values, purpose: Purpose) -> Reading:
+        return self._families[number].read(self._box.values(position).tolist(), position, purpose)
+
+    def _guide(self, number: int, margin: float, *, teaches: bool) -> None:
+        """A method that learns must first see each parameter move."""
+        family, centre = self._families[number], self.position
+        units = np.eye(len(centre))
+        axes = [axis for axis, name in enumerate(self._box.names) if name in family.used]
+        if not abs(margin) < (6 if family.is_guided else 3) + max(-margin, 0):
+            self._guides.pop(number, None)
+            return
+        if family.is_guided and family.session.sampling and (teaches or number not in self._guides):
+            for axis in axes:
+                self._read(
+                    number, centre - math.copysign(_LESSON, centre[axis]) * units[axis], "steer"
+                )
+        middle, terms = self._read(number, centre, "guess"), np.zeros((2, len(centre)))
+        for axis in axes:
+
+            def along(x: float, axis: int = axis) -> Reading:
+                move = (x - centre[axis]) * units[axis]
+                return self._read(number, centre + move, "guess") if move.any() else middle
+
+            found = Parabola.at(along, centre[axis], 1.0, self._steps.get((number, axis)))
+            terms[:, axis] = 0 if found.is_flat else (found.slope, found.curvature)
+            self._steps[number, axis] = found.step
+        self._guides[number] = Guide(centre, margin, *terms)
+
+    def _steer(self) -> None:
+        sampling, rng = self._families[0].session.sampling, self._families[0].rng
+        settled = _SETTLED if sampling else _EXACTLY_SETTLED
+        trust, last_move, teaches = (
+            np.full(len(self.position), _FIRST_TRUST),
+            0 * self.position,
+            False,
+        )
+        before: tuple[Values, float] | None = None
+        for step in range(_MOST_STEPS):
+            if not self._families[0].may_steer:
+                return
+            betas = [self._read(i, self.position, "steer").beta for i in range(len(self._targets))]
+            margins = np.nan_to_num(
+                betas - self._targets, nan=-np.inf, posinf=np.inf, neginf=-np.inf
+            )
+            if before and margins.min() < min(before[1], 0) - _LOST:
+                self.position = (self.position + before[0]) / 2
+                trust = np.minimum(trust, np.abs(self.position - before[0]).max())
+                continue
+            if margins.min() == -np.inf:  # No slope leads on from here. Dear designs are safe.
+                starts = rng.uniform(-1, 1, (4 if step > 1 else 50, len(self.position)))
+                self.position = max(starts, key=self._programme.cost)
+                continue
+            for number, margin in enumerate(margins.tolist()):
+                self._guide(number, margin, teaches=teaches and margin < _IDLE)
+            before = self.position, float(margins.min())
+            self.position = self._programme.cheapest([*self._guides.values()], before[0], trust)[0]
+            size = float(np.abs(move := self.position - before[0]).max())
+            is_held = ((np.abs(move) > 0.99 * trust) & (move * last_move > 0)).any()
+            is_taught = teaches or not (sampling and self._families[0].is_guided)
+            if size < settled and is_taught and not is_held:
+                return
+            teaches = size < 3 * settled
+            # A parameter that turns back has overshot.
+            shrunk = np.minimum(trust, np.abs([move, last_move]).max(axis=0)) / 2
+            trust = np.where(move * last_move < 0, shrunk, 1.3 * trust)
+            trust, last_move = trust.clip(0.9 * settled, _FIRST_TRUST), move
 
     def run(self) -> str:
-        """Each round of runs places the next, until one agrees with its forecast."""
         self._steer()
-        forecast: dict[int, float] | None = None
-        trust, feasible, last_move = _FIRST_TRUST, True, np.zeros(len(self.values))
-        for _ in range(_MOST_ROUNDS):
-            self.results = [None] * len(self._families)
-            self._estimate(set(range(len(self._families))) - self._idle)
-            if forecast is not None and self._agrees(forecast):
-                self._estimate(self._idle)
-                if not feasible or not self._short():
+        everyone, feasible = set(range(len(self._families))), True
+        for round_ in range(_MOST_ROUNDS):
+            forecasts = {i: guide(self.position) for i, guide in self._guides.items()}
+            self.answers = {}
+            self._answer({i for i, margin in forecasts.items() if margin < _IDLE})
+            # A first run must come nearer, since only rough ones have placed it.
+            share = 1.0 if round_ else 0.55
+            if all(
+                abs(margin - forecasts[i]) <= share * slack
+                or (forecasts[i] > ACTIVE and margin > -slack)
+                for i, margin, slack in self._margins()
+            ):
+                self._answer(everyone)
+                if not self._short() or (round_ and not feasible):
                     return self._verdict()
-            self._idle -= set(self._short())
-            self._guide()
-            values, feasible = self._step(trust)
-            move = (values - self.values) / self._box.widths
-            near = np.abs(move).max() < 0.99 * trust and all(
-                self._holds(guide, values, move) for guide in self._guides.values()
+            for i, margin, _ in self._margins():
+                guide = self._guides.get(i)
+                if (
+                    guide
+                    and math.isfinite(margin)
+                    and np.abs(guide.centre - self.position).max() < _LAST_TRUST
+                ):
+                    self._guides[i] = guide.through(self.position, margin)
+                else:
+                    self._guide(i, margin, teaches=True)
+            # Far enough to meet the targets, but not to wander along them on a noisy slope.
+            tried = self.position
+            gaps = [
+                abs(margin) / max(float(np.abs(x.gradient(tried)).max()), 1e-9)
+                for x in self._guides.values()
+                if (margin := x(tried)) < _IDLE / 3
+            ]
+            trust = min(3 * max(gaps, default=1) + _SETTLED, _LAST_TRUST * (1 + round_))
+            self.position, feasible = self._programme.cheapest(
+                [*self._guides.values()], tried, trust
             )
-            forecast = {i: x.beta(values) for i, x in self._guides.items()} if near else None
-            # A search that turns back has overshot.
-            trust = min(trust, np.abs(move).max()) / 2 + 1e-3 if move @ last_move < 0 else trust
-            tried, self.values, last_move = self.values, values, move
-        self.values = tried
-        self._estimate(self._idle)
+            if not (feasible or np.abs(self.position - tried).max() > 1e-6):
+                self.position = tried
+                self._answer(everyone)
+                return self._verdict()
+        self.position = tried
+        self._answer(everyone)
         self.warnings.append(
             f"The design did not settle in {_MOST_ROUNDS} rounds of runs. Check its results "
             "against the targets, and try narrower ranges or another start."
         )
         return "stalled"
 
-    def _step(self, trust: float) -> tuple[Values, bool]:
-        """An idle problem has no runs, so FORM watches that it stays far from its target."""
-        rough, targets = self._families[0].session.sampling, self._programme.targets
-        watched: dict[int, Guide] = {i: self._planes[i] for i in sorted(self._idle)}
-        with contextlib.suppress(Unsuited):
-            values, feasible = self._programme.cheapest(
-                watched | self._guides, self.values, trust, rough=rough
-            )
-            self._idle -= {i for i, x in watched.items() if x.beta(values) < targets[i] + _IDLE}
-            return values, feasible
-        self._guides = {i: x for i, x in self._guides.items() if not isinstance(x, Plane)}
-        self._idle, self._planes = set(), {}
-        return self._programme.cheapest(self._guides, self.values, trust, rough=rough)
+    def _answer(self, numbers: set[int]) -> None:
+        for number in sorted(numbers - self.answers.keys()):
+            reading = self.answers[number] = self._read(number, self.position, "answer")
+            self.history.append(record(self._box, self.position, number, reading))
+            if reading.result.status == "budget-exhausted":
+                raise BudgetExhausted
 
-    @staticmethod
-    def _holds(guide: Guide, values: Values, move: Values) -> bool:
-        """Whether its slopes still hold there, so that the design is the cheapest."""
-        if isinstance(guide, Rays):
-            return guide.scatter(values) < _LARGEST_SCATTER
-        return not isinstance(guide, Secants) or bool(np.abs(move).max() < 0.02)
-
-    def _steer(self) -> None:
-        """FORM gives the start. If that finds no design, it tries from other places."""
-        box, rng, found = self._box, self._families[0].rng, []
-        for number, plane in list(self._planes.items()):
-            try:
-                plane.gradient(self.values)
-            except Unsuited:
-                del self._planes[number]
-        if len(self._planes) < len(self._families):
-            return
-        for start in [self.values, *(box.low + box.widths * rng.random((_STARTS, len(box.low))))]:
-            with contextlib.suppress(Unsuited):
-                values, feasible = self._descent(start)
-                margins = [
-                    x.beta(values) - self._programme.targets[i] for i, x in self._planes.items()
-                ]
-                found.append((math.inf if feasible else min(margins), values, margins))
-                if feasible:
-                    break
-        if found:
-            _, self.values, margins = max(found, key=lambda x: x[0])
-            self._idle = {number for number, margin in enumerate(margins) if margin > _IDLE}
-
-    def _descent(self, values: Values) -> tuple[Values, bool]:
-        """In steps, since a long one may land where a search finds no design point."""
-        trust, feasible = _FIRST_TRUST, False
-        for _ in range(_RESTARTS):
-            last = values
-            try:
-                values, feasible = self._programme.cheapest(self._planes, last, trust, rough=False)
-            except Unsuited:
-                trust /= 3
-                continue
-            if (np.abs(values - last) < 1e-3 * self._box.sizes(values)).all():
-                break
-        return values, feasible
-
-    def _estimate(self, numbers: Iterable[int]) -> None:
-        for number in sorted(numbers):
-            if self.results[number] is None:
-                result = self.results[number] = self._families[number].estimate(
-                    self.values.tolist()
-                )
-                self.history.append(record(self._box, self.values, number, result))
-                if result.status == "budget-exhausted":
-                    raise BudgetExhausted
-
-    def _known(self) -> list[tuple[int, Result, float, float]]:
-        """Each result with its β's margin over the target, and what that may be off by chance."""
-        found = []
-        for number, result in enumerate(self.results):
-            if result is not None:
-                error = beta_error(result)
-                slack = max(AGREEMENT * error, EXACT) if math.isfinite(error) else 0.0
-                margin = result.beta - self._programme.targets[number]
-                found.append((number, result, margin if result.probability else math.inf, slack))
-        return found
+    def _margins(self) -> list[tuple[int, float, float]]:
+        """Each answer's β over its target, and what that may be off by chance."""
+        return [(i, x.beta - self._targets[i], x.slack) for i, x in self.answers.items()]
 
     def _short(self) -> list[int]:
-        return [number for number, _, margin, slack in self._known() if margin < -slack]
-
-    def _agrees(self, forecast: Mapping[int, float]) -> bool:
-        """A problem that is well above its target, by both, need not agree."""
-        for number, result, margin, slack in self._known():
-            expected = forecast.get(number, math.inf) - self._programme.targets[number]
-            if (
-                not (expected > ACTIVE and margin > -slack)
-                and abs(result.beta - forecast.get(number, math.inf)) > slack
-            ):
-                return False
-        return True
-
-    def _guide(self) -> None:
-        """A problem that has once been near its target keeps its last guide."""
-        for number, result, margin, _ in self._known():
-            if margin < _IDLE or number in self._guides or number not in self._idle:
-                family, plane = self._families[number], self._planes.get(number)
-                if guide := guide_from(family, self._box, self.values, result, plane, _RAYS):
-                    self._guides[number] = guide
+        return [number for number, margin, slack in self._margins() if margin < -slack]
 
     def _verdict(self) -> str:
         if short := self._short():
@@ -257,30 +262,27 @@ class _Search:
                 "Widen the ranges, or try another start. For a whole number, look at a curve."
             )
             return "unreachable"
-        if self._programme.breaks(self.values):
+        if self._programme.breaks(self.position):
             self.warnings.append("No design was found that meets the constraints and the targets.")
             return "unreachable"
-        binding = [x for x in self._known() if x[0] in self._guides and x[2] < max(x[3], ACTIVE)]
-        rows = [self._guides[x[0]].gradient(self.values) * self._box.widths for x in binding]
-        if not self._programme.is_least(self.values, rows):
+        binding = [x for x in self._margins() if x[0] in self._guides and x[1] < max(x[2], ACTIVE)]
+        rows = [self._guides[x[0]].gradient(self.position) for x in binding]
+        if not self._programme.is_least(self.position, rows):
             self.warnings.append(
                 "This design meets its targets, but the cost still falls from it, and the search "
                 "could not follow. Try narrower ranges, or another start."
             )
             return "stalled"
         if self._families[0].session.sampling:
-            self._bound(rows, [x[2] for x in binding], [beta_error(x[1]) for x in binding])
+            self._bound(rows, [x[1] for x in binding], [self.answers[x[0]].error for x in binding])
         # A run that has seen no failure has not shown that its target is met.
-        unsure = (x.status for _, x, _, _ in self._known() if x.status != "converged")
+        unsure = (x.result.status for x in self.answers.values() if x.result.status != "converged")
         return next(unsure, "converged")
 
     def _bound(self, rows: list[Values], margins: list[float], errors: list[float]) -> None:
         """The least move that would put each binding problem on its target, and its error."""
-        box = self._box
-        free = scipy.linalg.null_space(
-            np.vstack([self._programme.binding(self.values), 0 * box.low])
-        )
-        moves = free @ np.linalg.pinv(np.reshape(rows, (-1, len(box.low))) @ free, rtol=1e-3)
-        centres = self.values - box.widths * (moves @ np.array(margins))
-        spreads = box.widths * np.linalg.norm(moves * np.array(errors), axis=1)
-        self.limits = list((centres + np.outer(SCORES, spreads)).clip(box.low, box.high).T)
+        position = self.position
+        free = scipy.linalg.null_space(np.vstack([self._programme.binding(position), 0 * position]))
+        moves = free @ np.linalg.pinv(np.reshape(rows, (-1, len(position))) @ free, rtol=1e-3)
+        spreads = np.linalg.norm(moves * np.array(errors), axis=1)
+        self.limits = position - moves @ np.array(margins) + np.outer(SCORES, spreads)

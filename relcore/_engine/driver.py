@@ -10,6 +10,7 @@ from typing import Any, Literal
 import attrs
 
 from relcore._base.errors import PluginError
+from relcore._contract.place import Place
 from relcore._contract.reports import Estimate, Progress, capabilities_of
 from relcore._contract.run import BudgetExhausted, Run
 from relcore._engine.history import History
@@ -38,14 +39,25 @@ class Ending:
     """The scheme was still on its way to the failure domain."""
 
     state: Any = None
-    """The scheme's last, if it was done."""
+    """The scheme's last, unless it stalled."""
 
 
-def drive(scheme: AdaptiveScheme[Any], run: Run, history: History, ledger: Ledger) -> Ending:
-    """Run the scheme, as often as it takes to reach the target."""
+def drive(
+    scheme: AdaptiveScheme[Any],
+    run: Run,
+    history: History,
+    ledger: Ledger,
+    place: Place | None = None,
+    earlier: Any = None,
+) -> Ending:
+    """Run the scheme, as often as it takes to reach the target.
+
+    With a `place` in a question, it starts from the last state of the `earlier` run.
+    """
     salvage = Salvage(run, ledger)
     scheme = for_run(scheme, salvage.run)
-    first = _run_once(scheme, scheme.start, salvage.run, history, 1, salvage)
+    start = partial(scheme.start_at, place, earlier) if place else scheme.start  # type: ignore[attr-defined]
+    first = _run_once(scheme, start, salvage.run, history, 1, salvage)
     if first.cause == "budget":
         first = _bounded(attrs.evolve(first, estimate=salvage.estimate), run, history)
         return attrs.evolve(first, estimate=salvage.best(first.estimate))
@@ -54,7 +66,7 @@ def drive(scheme: AdaptiveScheme[Any], run: Run, history: History, ledger: Ledge
         return first
     again = getattr(scheme, "start_again", None)
     start = partial(again, first.state) if again else scheme.start
-    return _pooled(scheme, start, first.estimate, run, history)
+    return attrs.evolve(_pooled(scheme, start, first.estimate, run, history), state=first.state)
 
 
 def _pooled(
@@ -89,7 +101,7 @@ def _run_once(
 ) -> Ending:
     best: Estimate | None = None
     watch = StallWatch(capabilities_of(scheme))
-    approaching = True
+    approaching, state = True, None
     try:
         state = start(run)
         while True:
@@ -109,7 +121,7 @@ def _run_once(
                 run.affordable(1)  # A step that the budget cut short has not stalled.
                 return Ending(best, "stall", reason)
     except BudgetExhausted:
-        return Ending(best, "budget", approaching=approaching)
+        return Ending(best, "budget", approaching=approaching, state=state)
 
 
 def _bounded(ending: Ending, run: Run, history: History) -> Ending:

@@ -10,8 +10,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from relcore._base.arrays import Values
 from relcore._base.errors import InputError
 from relcore._base.surroundings import own_errors
+from relcore._contract.place import Place
 from relcore._contract.reports import Estimate
 from relcore._contract.run import Run
 from relcore._contract.weighted import WeightedSample
@@ -20,6 +22,7 @@ from relcore._engine.history import History
 from relcore._engine.session import MethodLike, SeedLike, Session, open_session
 from relcore._engine.updating import Update
 from relcore._engine.verdict import judge, reliability_index
+from relcore._evaluation.gate import Gate
 from relcore._evaluation.limit_state import StandardLimitState
 from relcore._explain.explanation import Explainer
 from relcore._inputs.joint import Inputs
@@ -81,17 +84,41 @@ def estimate(
         return result
 
 
+@attrs.define(eq=False)
+class Sequel:
+    """What passes from one run of a question to the next."""
+
+    place: Place | None = None
+    """That of the next run, if the scheme can use it."""
+
+    state: Any = None
+    last: Gate | None = None
+    seen: list[Values] | None = None
+    """If it is a list, it collects the values of g."""
+
+
 def estimate_in(
-    session: Session, parts: Parts, seed: int, target_cov: float | None, **place: Any
+    session: Session,
+    parts: Parts,
+    seed: int,
+    target_cov: float | None,
+    sequel: Sequel | None = None,
+    **options: Any,
 ) -> Result:
-    """One run of the session's method. `place` is as for its `gate`."""
+    """One run of the session's method. `options` are as for its `gate`."""
+    sequel = sequel or Sequel()
     sampling, warned, reused = session.sampling, list[str](), session.tallies.reused
     if parts.likelihood and not sampling:
         raise InputError(
             f"The method {session.method['name']!r} fits one smooth boundary, and cannot take a "
             "likelihood. Use a sampling method."
         )
-    gate = session.gate(parts, checked="sampled" if sampling else "exact", **place)
+    gate = session.gate(parts, checked="sampled" if sampling else "exact", **options)
+    if (last := sequel.last) and last.parts.inputs.dimension != parts.inputs.dimension:
+        sequel.state = None
+    elif last:
+        gate.follow(last, shares_scales=sequel.place is not None)
+    gate.seen, sequel.last = sequel.seen, gate
     ledger, inputs, evidence = gate.ledger, parts.inputs, None
     plugins = _registry.registry().plugins
     history = History(session.method["name"], plugins, ledger, session.tallies.show, target_cov)
@@ -101,7 +128,8 @@ def estimate_in(
         if parts.likelihood:
             ending, evidence = Update(session.scheme, run, gate, history, warned).posterior()
         else:
-            ending = drive(session.scheme, run, history, ledger)
+            ending = drive(session.scheme, run, history, ledger, sequel.place, sequel.state)
+            sequel.state = ending.state or sequel.state
 
     found = ending.estimate or Estimate(0.0, math.inf)
     status, warnings = judge(ending, found, gate, target_cov, history.expected, sampling=sampling)
@@ -130,7 +158,8 @@ def estimate_in(
         target_cov=target_cov,
         max_evaluations=session.max_evaluations,
         reused_evaluations=session.tallies.reused - reused,
-        evidence=evidence.probability if evidence else None,
+        evidence=evidence.value if evidence else None,
+        log_evidence=evidence.log if evidence else None,
         evidence_cov=evidence.cov if evidence else None,
     )
 

@@ -64,7 +64,10 @@ class Session:
         checked: Literal["sampled", "exact"] | None = None,
         offset: float = 0.0,
         sign: float = 1.0,
+        budget: float = math.inf,
+        patience: float = math.inf,
     ) -> Gate:
+        """A run ends after its own `budget`, or after `patience` evaluations without a failure."""
         journal = Journal(self._book, parts, origin or Origin()) if self._book else None
         evaluator = Evaluator(parts, self.tallies, self._workers, journal)
         if journal and journal.is_first:
@@ -74,7 +77,7 @@ class Session:
                 doubts = [*recheck(journal, origin or Origin(), evaluator.again)]
             self.tallies.remarks.update(dict.fromkeys(doubts))
             journal.sign()
-        meter = Meter(whole=self.meter)
+        meter = Meter(budget, whole=self.meter)
         return Gate(
             parts,
             meter,
@@ -83,6 +86,7 @@ class Session:
             threads=self._threads,
             offset=offset,
             sign=sign,
+            patience=patience,
             batch=capabilities_of(self.scheme).batch or 1,
         )
 

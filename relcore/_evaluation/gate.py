@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import Literal
 
@@ -29,7 +30,7 @@ from relcore._models.layout import MAX_COMPONENTS
 from relcore._models.outcome import Outcome, Status
 from relcore._problems.parts import Parts
 
-_BATCH_NUMBERS = 2**22
+_BATCH_NUMBERS, _MOST_SEEN = 2**22, 2000
 
 
 class Gate:
@@ -49,8 +50,12 @@ class Gate:
         offset: float = 0.0,
         sign: float = 1.0,
         batch: int = 1,
+        patience: float = math.inf,
     ) -> None:
-        self._batch = batch
+        self._batch, self._patience = batch, patience
+        self.seen: list[Values] | None = None
+        """If it is a list, it collects the values of `sign` · g."""
+
         self.parts, self._offset, self._sign = parts, offset, sign
         self.ledger = Ledger(
             meter or Meter(),
@@ -75,6 +80,12 @@ class Gate:
         """What the checks of the model have found."""
         checks = (self._rows, self._repeats, self._evaluator)
         return [*self.parts.model.warnings, *(x.warning for x in checks if x and x.warning)]
+
+    def follow(self, last: Gate, *, shares_scales: bool) -> None:
+        """As a later run of one question, whose model has had its check."""
+        self._rows = None
+        if shares_scales and self.ledger.margins and last.ledger.margins:
+            self.ledger.margins = last.ledger.margins
 
     @property
     def allowance(self) -> float:
@@ -151,6 +162,9 @@ class Gate:
         margins.learn(table)
 
     def _outcome(self, model: UserFunction, points: Points, tolerant: bool) -> Outcome:
+        if self.ledger.meter.evaluations > self._patience and not self.ledger.saw_failure:
+            self._patience = math.inf  # The driver may still want plain draws for a bound.
+            raise BudgetExhausted
         fatal = self.parts.on_invalid == "raise" and not tolerant
         is_model = model is self.parts.model
         rows, count = self._rows if is_model else None, len(points)
@@ -169,6 +183,8 @@ class Gate:
                 rows.review(points, outcome)
         if not outcome.valid:
             self.ledger.invalid.resolve(points, physical, outcome, fatal=fatal)
+        if self.seen is not None and is_model:
+            self.seen.append(self._sign * outcome.values[:_MOST_SEEN])
         if self._offset or self._sign < 0:
             outcome.values = self._sign * (outcome.values - self._offset)
         if is_model:
@@ -189,7 +205,7 @@ class Gate:
             raise ModelError(f"The gradient {fault}") from outcome.cause
         return self._sign * self.parts.inputs.pull_back(points, outcome.values)
 
-    def likelihoods(self, points: Points, *, tolerant: bool, counted: bool) -> Values:
+    def log_likelihoods(self, points: Points, *, tolerant: bool, counted: bool) -> Values:
         """A point at which g has just been evaluated is not `counted` again."""
         assert self.parts.likelihood is not None
         self.ledger.meter.spend(len(points) * counted)
@@ -201,13 +217,18 @@ class Gate:
         if not (outcome.valid or tolerant):
             fault = self.ledger.invalid.fault(physical, outcome, int(outcome.invalid_rows[0]))
             raise ModelError(f"The likelihood {fault}") from outcome.cause
-        for row in np.flatnonzero((outcome.values < 0) | np.isinf(outcome.values))[:1]:
+        values, is_logarithm = outcome.values, self.parts.is_logarithmic
+        for row in np.flatnonzero((values == np.inf) | (values < 0) & (not is_logarithm))[:1]:
+            found = f"{values[row]:.6g} at {self.parts.inputs.describe(physical[row])}"
             raise InputError(
-                f"The likelihood must be finite and zero or more, but is {outcome.values[row]:.6g} "
-                f"at {self.parts.inputs.describe(physical[row])}. Give the likelihood itself, not "
-                "its logarithm; for an event, true or false."
+                f"The log-likelihood must be finite or -inf, but is {found}."
+                if is_logarithm
+                else f"The likelihood must be finite and zero or more, but is {found}. Give the "
+                "likelihood itself, not its logarithm, which goes in log_likelihood; for an event, "
+                "true or false."
             )
-        return outcome.values
+        with np.errstate(divide="ignore"):
+            return values if is_logarithm else np.log(values)
 
     def earlier(self) -> tuple[Points, Array]:
         """What the journal held when the run first began: g, or a system's components."""
@@ -228,5 +249,6 @@ class Gate:
         if self._repeats:
             value = None if values is None else values[0]
             with self._users_threads:
-                self._repeats.review(points[0], value, float(np.abs(changes).max()))
+                own = None if value is None else self._sign * value + self._offset
+                self._repeats.review(points[0], own, float(np.abs(changes).max()))
         return self.is_noisy

@@ -1,16 +1,16 @@
 """An observation as an event, so that any method can find its probability (Straub 2011).
 
-With one more normal v, the event Φ(v) ≤ L/c has the probability E[min(L/c, 1)]. What that leaves
-out above c is put back as a weight on the event's sample, so c need not bound the likelihood L. A
-sharp likelihood makes the event too thin for a sampler, so a power of L/c stands in, and the weight
-puts back the rest of that too.
+With one more normal v, the event Φ(v) ≤ L/c has the probability E[min(L/c, 1)]. With c at twice the
+peak of the likelihood L, its boundary is smooth. What that leaves out above c is put back as a
+weight on the event's sample, so c need not bound L. A sharp likelihood makes the event too thin for
+a sampler, so a power of it stands in, and the weight puts back the rest of that too.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
-from typing import NoReturn
 
 import attrs
 import numpy as np
@@ -18,33 +18,41 @@ import scipy
 from numpy.random import Generator
 
 from relcore._base.arrays import Points, Values
-from relcore._base.errors import PluginError
+from relcore._contract.system import System
 from relcore._contract.weighted import WeightedSample
-from relcore._evaluation.differences import forward_differences
+from relcore._evaluation.differences import derivatives, forward_differences
 from relcore._evaluation.gate import Gate
 from relcore._evaluation.invalid import keys_of
 
-_UNDERFLOW = 40  # The misfit, in deviations, of a likelihood just below the least number.
-_BLOCK = 150
+_UNDERFLOW = 40.0  # The misfit, in deviations, that a likelihood of zero counts as.
+_LINEAR = 4.0  # Beyond so many deviations, a misfit is compressed.
+_SUREST = math.log(0.99)  # The event is never certain, so that its boundary stays finite.
+_BLOCK = 100
 _STEP = 0.5  # The margin of an outcome that was not observed.
 
 
 @attrs.define(eq=False)
 class Observed:
-    """Follows `Door`. The event is the observation, and with a `scale` for g, failure too."""
+    """Follows `Door`. The event is the observation; with a `scale` for g, it is a parallel system
+    of failure and the observation.
+    """
 
     _gate: Gate
-    ceiling: float
+    log_peak: float
     is_binary: bool
     """The likelihood has shown one value beside zero, and needs no further normal."""
 
     _power: float
     _scale: float | None = None
-    largest: float = 0.0
-    """The largest likelihood within the event."""
+    log_largest: float = -math.inf
+    """Of the likelihood within the event."""
 
     _factors: dict[bytes, float] = attrs.field(factory=dict)
-    system = None
+
+    @property
+    def log_unit(self) -> float:
+        """Of c, by which the event's probability and its mean factor make the mean likelihood."""
+        return self.log_peak + math.log(2) * (not self.is_binary)
 
     @property
     def dimension(self) -> int:
@@ -67,10 +75,10 @@ class Observed:
         return self._gate.ledger.meter.remaining
 
     def __call__(self, points: Points) -> Values:
-        return self._margins(points, tolerant=False)
+        return self.margin(self.components(points))
 
     def probe(self, points: Points, *, stand_in: bool = False) -> Values:
-        return self._margins(points, tolerant=True)
+        return self.margin(self.components(points, probe=True))
 
     def has_gradient(self, *, stand_in: bool = False) -> bool:
         return False
@@ -85,41 +93,48 @@ class Observed:
         return self._gate.parts.step
 
     def has_components(self) -> bool:
-        return False
+        return self._scale is not None
 
-    def components(self, *arguments: object, **options: object) -> NoReturn:
-        raise PluginError("The method asked for components, but an update has one margin.")
+    @property
+    def system(self) -> System | None:
+        return System(2, cut_sets=((0, 1),)) if self.has_components() else None
 
-    jacobian = margin = components
-
-    def _margins(self, points: Points, *, tolerant: bool) -> Values:
+    def components(self, points: Points, *, probe: bool = False) -> Points:
         gate, own = self._gate, points[:, : self._gate.parts.inputs.dimension]
-        margins = np.full(len(points), -np.inf)
+        columns = []
         if self._scale is not None:
-            margins = np.arcsinh(
-                gate.values(gate.parts.model, own, tolerant=tolerant) / self._scale
-            )
-        found = gate.likelihoods(own, tolerant=tolerant, counted=self._scale is None)
-        with np.errstate(all="ignore"):
-            logs = np.log(found) - math.log(self.ceiling)
-            misfits = -self._power * logs.clip(max=0) * (not self.is_binary)
-            factors = np.exp(logs + misfits)
+            values = gate.values(gate.parts.model, own, tolerant=probe)
+            columns.append(np.arcsinh(values / self._scale))
+        logs = gate.log_likelihoods(own, tolerant=probe, counted=not columns)
         if self.is_binary:
-            inside = margins if self._scale else np.full(len(points), -_STEP)
+            misfits = np.where(np.isnan(logs), np.nan, np.where(logs > -np.inf, -_STEP, _STEP))
+            chances = np.zeros(len(points))
         else:
+            chances = (self._power * (logs - self.log_peak) - math.log(2)).clip(max=_SUREST)
             # For a measurement this is its misfit in deviations, less what v allows.
-            allowed = np.sqrt(-2 * scipy.special.log_ndtr(points[:, -1]))
-            inside = np.maximum(margins, np.arcsinh(np.sqrt(2 * misfits) - allowed))
-        underflow = math.asinh(_UNDERFLOW * self._power**0.5)
-        outside = margins.clip(min=0) + (_STEP if self.is_binary else underflow)
-        margins = np.where(found > 0, inside, outside + 0 * found)
-        if not self.is_binary or (factors[margins <= 0] != 1).any():
-            inside = margins <= 0
-            self._factors.update(
-                zip(keys_of(points[inside]), factors[inside].tolist(), strict=True)
-            )
-        self.largest = float(found[margins <= 0].max(initial=self.largest))
-        return margins
+            allowed = np.where(logs == -np.inf, -_UNDERFLOW, scipy.special.ndtri_exp(chances))
+            misfits = _LINEAR * np.arcsinh((points[:, -1] - allowed) / _LINEAR)
+        table = np.column_stack([*columns, misfits])
+        inside = (table <= 0).all(axis=1)
+        with np.errstate(over="ignore"):
+            factors = np.exp(logs[inside] - self.log_unit - chances[inside]).clip(max=1e300)
+        if not self.is_binary or (factors != 1).any():
+            self._factors.update(zip(keys_of(points[inside]), factors.tolist(), strict=True))
+        self.log_largest = float(logs[inside].max(initial=self.log_largest))
+        return table
+
+    def jacobian(
+        self, point: Values, components: Values, directions: Points | None = None
+    ) -> Points:
+        probe = functools.partial(self.components, probe=True)
+        return derivatives(probe, point, components, directions, self.difference_step)
+
+    def margin(self, components: Points) -> Values:
+        if not (self.is_binary and self.has_components()):
+            return np.asarray(components.max(axis=1))
+        # Unlike the larger of the two, this is flat only where failure goes unobserved.
+        values, misfits = components.T
+        return np.asarray(np.where(misfits <= 0, values, values.clip(min=0) + misfits))
 
     def factors(self, points: Points) -> Values:
         """For points of the event, the likelihood over what the event makes of it."""
@@ -130,7 +145,7 @@ class Observed:
         not, so as much of it is evaluated here as gives the mean factor to that CoV.
         """
         known = np.mean([key in self._factors for key in keys_of(failures.points)])
-        if known > 0.5 or all(factor == 1 for factor in self._factors.values()):
+        if known > 0.5 or np.allclose([*self._factors.values()], 1, rtol=1e-9, atol=0):
             return failures
         failures, kept, start = failures[rng.permutation(len(failures))], failures[:0], 0
         while start < len(failures):

@@ -31,13 +31,13 @@ class Meter:
 
     @property
     def remaining(self) -> float:
-        return self.whole.remaining if self.whole else self.budget - self.evaluations
+        return min(self.budget - self.evaluations, self.whole.remaining if self.whole else math.inf)
 
     @property
     def allowance(self) -> float:
         """What is left of the first budget that is not yet spent."""
         if self.whole:
-            return self.whole.allowance
+            return min(self.whole.allowance, self.remaining)
         left = (x - self.evaluations for x in self.earlier_budgets if x > self.evaluations)
         return next(left, self.remaining)
 

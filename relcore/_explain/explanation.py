@@ -104,7 +104,11 @@ class Explainer:
             "inputs": wording.listed(self._inputs),
             "correlation": wording.correlated(self._inputs),
             **({"copulas": [*map(str, self._inputs.copulas)]} if self._inputs.copulas else {}),
-            **({"likelihood": traits_of(observed.function).description} if observed else {}),
+            **(
+                {self._parts.likelihood_key: traits_of(observed.function).description}
+                if observed
+                else {}
+            ),
             "on_invalid": self._parts.on_invalid,
         }
 

@@ -26,6 +26,7 @@ from relcore._problems.problem import Problem
 FORMAT_VERSION = 1
 
 _SETTINGS = ("name", "on_invalid", "retries", "difference_step", "vectorized", "remote", "system")
+_OBSERVATIONS = ("likelihood", "log_likelihood")
 _KEYS = (
     "limit_state",
     "python",
@@ -33,7 +34,7 @@ _KEYS = (
     "inputs",
     "correlation",
     "copulas",
-    "likelihood",
+    *_OBSERVATIONS,
     *_SETTINGS,
     "format_version",
 )
@@ -54,7 +55,9 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     correlation = _correlation(document)
     vectors = {name: x.positions for name, law in inputs.items() if (x := layout_of(law))}
     limit_state, copulas = _limit_state(document, vectors), _copulas(document)
-    likelihood = _likelihood(document, limit_state, vectors)
+    if all(key in data for key in _OBSERVATIONS):
+        document.fail("Give likelihood or log_likelihood, not both.", "log_likelihood")
+    plain, logarithmic = (_likelihood(document, key, limit_state, vectors) for key in _OBSERVATIONS)
     settings = {key: data[key] for key in _SETTINGS if key in data}
     for key, value in settings.items():
         with document.at(key):
@@ -65,7 +68,8 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
             inputs,
             correlation=correlation,
             copulas=copulas,
-            likelihood=likelihood,
+            likelihood=plain,
+            log_likelihood=logarithmic,
             **settings,
         )
     except InputError as error:
@@ -102,11 +106,11 @@ def _limit_state(document: Document, vectors: Mapping[str, Array]) -> Callable[.
 
 
 def _likelihood(
-    document: Document, limit_state: Callable[..., Any], vectors: Mapping[str, Array]
+    document: Document, key: str, limit_state: Callable[..., Any], vectors: Mapping[str, Array]
 ) -> Callable[..., Any] | None:
-    if (text := document.data.get("likelihood")) is None:
+    if (text := document.data.get(key)) is None:
         return None
-    with document.at("likelihood"):
+    with document.at(key):
         if not isinstance(text, str):
             raise InputError(
                 'Give a formula in quotes, as "R > 180", or a function, as "model.py:L".'
@@ -119,13 +123,11 @@ def _likelihood(
             text,
             [*document.data["inputs"], *responses],
             vectors,
-            is_event=True,
+            is_event=key == "likelihood",
             tables=traits.tables,
         )
         if getattr(formula, "length", None):
-            raise InputError(
-                "The likelihood must be one value. Reduce its vector, as with min(...)."
-            )
+            raise InputError(f"The {key} must be one value. Reduce its vector, as with min(...).")
     return with_responses(limit_state, formula) if formula.names & {*responses} else formula
 
 

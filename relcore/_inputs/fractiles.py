@@ -36,7 +36,7 @@ class Figures:
         pairs = [(0.5, given["median"])] if "median" in given else []
         pairs += [pair for key in _KEYS[1:] if key in given for pair in _pairs(key, given[key])]
         fractiles = [
-            (_probability(p, x), setting.number("the quantile's value", x)) for p, x in pairs
+            (_probability(p, x), setting.number(f"{_name(p)}'s value", x)) for p, x in pairs
         ]
         return cls(family, numbers, sorted(fractiles, key=lambda fractile: fractile[0]))
 
@@ -65,7 +65,9 @@ class Figures:
             )
 
     def fits(self, holds: Any) -> None:
-        names = [f"the {p:g} quantile" for p, _ in self.fractiles] + [*self.numbers]
+        names = ["the median" if p == 0.5 else f"the {p:g} quantile" for p, _ in self.fractiles] + [
+            *self.numbers
+        ]
 
         def message(*values: float) -> str:
             given = " and ".join(f"{k} {x:g}" for k, x in zip(names, values, strict=True))
@@ -131,6 +133,10 @@ def located(
     return x - scale * scales, scale
 
 
+def _name(p: Any) -> str:
+    return "the median" if isinstance(p, float) and p == 0.5 else "the quantile"
+
+
 def scaled(
     figures: Figures,
     member: Callable[[Parameter, Parameter, Parameter], Transform],
@@ -139,7 +145,7 @@ def scaled(
     """For a family of a lower bound, a scale and a spread, whose `moments` are at scale one."""
     figures.check_count()
     lower, (p, x) = figures.numbers.get("lower", 0.0), figures.fractiles[0]
-    within("the quantile (set lower to move the bound)", x, lower)
+    within(f"{_name(p)} (set lower to move the bound)", x, lower)
 
     def at(spread: Array) -> tuple[Transform, Array, Array]:
         scale = (x - lower) / _at(member(0.0, 1.0, spread), p, np.shape(spread))
@@ -153,7 +159,7 @@ def of_beta(figures: Figures, lower: Parameter, upper: Parameter) -> Transform:
     """The spread is (a + b)^−½."""
     figures.check_count()
     p, x = figures.fractiles[0]
-    within("the quantile (set lower and upper to move the bounds)", x, lower, upper)
+    within(f"{_name(p)} (set lower and upper to move the bounds)", x, lower, upper)
     width = upper - lower
 
     def at(spread: Array) -> tuple[Transform, Array, Array]:

@@ -59,7 +59,7 @@ class UserFunction:
         vectorized: bool,
         lengths: Mapping[str, int] | None = None,
         may_be_undefined: bool = False,
-        role: Literal["limit state", "gradient", "likelihood"] = "limit state",
+        role: Literal["limit state", "gradient", "likelihood", "log-likelihood"] = "limit state",
         may_omit: Collection[str] = (),
         rule: Rule | None = None,
     ) -> None:

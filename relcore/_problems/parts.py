@@ -24,6 +24,9 @@ class Parts:
     """With its gradient."""
 
     likelihood: UserFunction | None
+    is_logarithmic: bool
+    """The `likelihood` returns its logarithm."""
+
     on_invalid: InvalidPolicy
     retries: int
     step: float
@@ -37,11 +40,15 @@ class Parts:
     """The limit state, the inputs and then the other arguments that can change a run."""
 
     @property
+    def likelihood_key(self) -> str:
+        return "log_likelihood" if self.is_logarithmic else "likelihood"
+
+    @property
     def definition(self) -> tuple[object, ...]:
         """What the user gave. Unlike what is derived from it, no release or machine changes it."""
         helpers = (helper and helper.function for helper in self.all_functions[1:])
         rule = [self.model.rule.given] if self.model.rule else []
-        observed = [("likelihood", self.likelihood.function)] if self.likelihood else []
+        observed = [(self.likelihood_key, self.likelihood.function)] if self.likelihood else []
         return (*self.given, *helpers, *rule, *self.inputs.copulas, *observed)
 
     def with_constants(self, values: Mapping[str, float]) -> Parts:

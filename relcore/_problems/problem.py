@@ -45,6 +45,7 @@ class Problem:
         copulas: A list of `relcore.copula`, each joining some of the inputs.
         likelihood: Of an observation, so that the probability is that given it. It takes what g
             takes, and returns numbers of zero or more, or true and false.
+        log_likelihood: In its place, its natural logarithm, which many readings cannot underflow.
     """
 
     @own_errors()
@@ -65,6 +66,7 @@ class Problem:
         system: Any = None,
         copulas: Any = (),
         likelihood: Callable[..., Any] | None = None,
+        log_likelihood: Callable[..., Any] | None = None,
     ) -> None:
         if on_invalid not in get_args(InvalidPolicy):
             raise InputError(unknown("on_invalid policy", on_invalid, get_args(InvalidPolicy)))
@@ -83,6 +85,10 @@ class Problem:
                 "A system takes no gradient and no stand_in. One set of finite differences gives "
                 "the gradients of all its components."
             )
+        if is_logarithmic := log_likelihood is not None:
+            if likelihood is not None:
+                raise InputError("Give likelihood or log_likelihood, not both.")
+            likelihood = log_likelihood
         joint = build_inputs(inputs, correlation, copulas)
 
         def bind(function: Any, **options: Any) -> UserFunction:
@@ -110,7 +116,8 @@ class Problem:
             return bind(function), bind(slope, role="gradient", vectorized=takes_batches(function))
 
         model, slope = wrap(limit_state, gradient)
-        observed = None if likelihood is None else bind(likelihood, role="likelihood")
+        role = "log-likelihood" if is_logarithmic else "likelihood"
+        observed = None if likelihood is None else bind(likelihood, role=role)
         for unused in (
             set(observed.omitted if observed else ()) & {*model.omitted} - joint.conditions
         ):
@@ -120,6 +127,7 @@ class Problem:
             )
         self._parts = Parts(
             likelihood=observed,
+            is_logarithmic=is_logarithmic,
             name=name,
             inputs=joint,
             model=model,

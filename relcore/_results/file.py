@@ -39,6 +39,7 @@ _PLAIN_FIELDS = (
     "max_evaluations",
     "evidence",
     "evidence_cov",
+    "log_evidence",
 )
 _SINCE_VERSION_3 = {"reused_evaluations": 0} | dict.fromkeys(
     ("evidence", "evidence_cov", "alpha", "curvatures")
@@ -118,6 +119,8 @@ def from_dict(stored: Mapping[str, Any]) -> dict[str, Any]:
         )
     try:
         stored = {**_SINCE_VERSION_3, **_SINCE_VERSION_4, **stored}
+        evidence = stored["evidence"] = stored["evidence"] and float(stored["evidence"])
+        stored.setdefault("log_evidence", math.log(evidence) if evidence else None)
         return _restore(_from_version_1(stored) if version == 1 else stored)
     except (KeyError, TypeError, ValueError, AttributeError, PluginError) as error:
         raise InputError(f"The stored result is damaged ({describe(error)}).") from error

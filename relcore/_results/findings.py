@@ -61,6 +61,9 @@ class Findings:
     evidence: float | None
     """With a likelihood, its mean under the inputs' laws: an observed event's probability."""
 
+    log_evidence: float | None
+    """Its natural logarithm, which holds where the evidence underflows or overflows."""
+
     evidence_cov: float | None
 
     gradient_evaluations: int

@@ -55,7 +55,7 @@ def result_page(result: Findings) -> str:
         "Components": _components(result),
         "Why it fails": [
             *[_NO_IMPORTANCE]
-            * (result.importance is None and result.probability > 0 and not result.evidence),
+            * (result.importance is None and result.probability > 0 and result.evidence is None),
             *_picture(
                 plots.importance, result, "Each input's share in what makes failure unusual."
             ),
@@ -100,10 +100,10 @@ def _problem(problem: dict[str, Any] | None) -> list[Part]:
     if count := problem["correlation"]["count"]:
         pairs = [[a, b, f"{x:.4g}"] for a, b, x in problem["correlation"]["strongest"]]
         parts.append(_first(["input", "with", "correlation"], pairs, count))
-    if "likelihood" in problem:
+    for key in {"likelihood", "log_likelihood"} & {*problem}:
         parts.append(
-            "The probability is given an observation, whose likelihood is "
-            f"{problem['likelihood']}. Importance and sensitivity are not worked out for it."
+            f"The probability is given an observation, whose {key.replace('_', '-')} is "
+            f"{problem[key]}. Importance and sensitivity are not worked out for it."
         )
     parts += [f"The inputs have a {copula}." for copula in problem.get("copulas", ())]
     if problem["on_invalid"] != "raise":

@@ -26,9 +26,7 @@ def answer(result: Findings, index: str = "β") -> dict[str, str]:
         "95% interval": interval,
         "CoV": f"{result.cov:.3f}" if found and sampled else "",
         f"Reliability index {index}": f"{result.beta:.3f}" if found else _least_beta(high),
-        "Evidence": f"{result.evidence:.4g}, with a CoV of {result.evidence_cov:.3f}"
-        if result.evidence
-        else "",
+        "Evidence": _evidence(result),
         "Curvatures": listing((f"{x:.3g}" for x in curvatures), most=6),
         "Evaluations": evaluations_text(result.evaluations, result.reused_evaluations),
         "Invalid evaluations": f"{result.invalid_evaluations:,}".lstrip("0")
@@ -122,3 +120,10 @@ def _about(component: Component) -> str:
 
 def _least_beta(upper_bound: float) -> str:
     return f"at least {-scipy.special.ndtri(upper_bound):.3f}" if upper_bound < 1 else "unknown"
+
+
+def _evidence(result: Findings) -> str:
+    if (log := result.log_evidence) is None:
+        return ""
+    value = f"{result.evidence:.4g}" if abs(log) < 700 else f"exp({log:.2f})"
+    return f"{value}, with a CoV of {result.evidence_cov:.3f}"

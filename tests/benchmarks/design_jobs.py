@@ -1,7 +1,7 @@
 """The questions around one probability: `python design_jobs.py REPEATS [NAME...]`.
 
 Each job gives its answer, its relative errors, and whether each 95% interval holds. The references
-are by closed form or quadrature.
+are by closed form or quadrature, and the truss's by importance sampling to about 0.5%.
 """
 
 import functools
@@ -11,6 +11,8 @@ import numpy as np
 from scipy import special, stats
 
 import relcore as rc
+from relcore._problems.problem import parts_of
+from relcore_problems._costly import _truss
 
 R, G = rc.lognormal(mean=1, std=0.15), rc.normal(mean=1, std=0.1)
 LEVELS = np.linspace(-2, 8, 28)
@@ -87,6 +89,68 @@ def inspection(of_crack):
     )
 
 
+TRUSS_INPUTS = {
+    "areas": rc.repeated(rc.lognormal(mean=2e-3, cov=0.1), 11),
+    "webs": rc.repeated(rc.lognormal(mean=1e-3, cov=0.1), 12),
+    "moduli": rc.repeated(rc.lognormal(mean=2.1e11, cov=0.1), 23),
+    "loads": rc.repeated(rc.gumbel(mean=5e4, cov=0.15), 6),
+}
+FACTORS = np.linspace(0.85, 1.12, 10)
+
+
+def truss():
+    """The catalogue's, with a factor k on the bars' areas."""
+    return rc.Problem(
+        lambda k, areas, webs, moduli, loads: _truss(
+            np.hstack([np.c_[k] * np.hstack([areas, webs]), moduli, loads])
+        ),
+        {"k": 1.0, **TRUSS_INPUTS},
+    )
+
+
+@functools.cache
+def truss_tail():
+    """Rising factors, and the probability at each. The deflection goes with 1/k."""
+    rng, inputs = np.random.default_rng(0), parts_of(rc.benchmark("truss")).inputs
+
+    def needs(u):
+        return 1 - _truss(inputs.to_physical(u)) / 0.112
+
+    centres = [np.zeros(52)]
+    for _ in range(3):
+        u = centres[-1] + rng.standard_normal((20_000, 52))
+        top = u[np.argsort(-needs(u))[:1500]]
+        centres.append(special.softmax(-top @ centres[-1] / 2) @ top)
+    centres, found, logs = np.array(centres[1:]), [], []
+    for centre in centres.repeat(12, axis=0):
+        u = centre + rng.standard_normal((40_000, 52))
+        found.append(needs(u))
+        logs.append(-special.logsumexp(u @ centres.T - (centres**2).sum(axis=1) / 2, axis=1))
+    found, weights = np.concatenate(found), 3 * np.exp(np.concatenate(logs))
+    factors = np.linspace(0.8, 1.2, 201)
+    return factors, np.array([weights[found >= k].sum() for k in factors]) / len(found)
+
+
+def truss_factor(probability):
+    factors, tail = truss_tail()
+    return np.interp(-np.log(probability), -np.log(tail), factors)
+
+
+def truss_solved(**options):
+    return solved(truss, "k", (0.7, 1.5), 4.2, truss_factor(special.ndtr(-4.2)), **options)
+
+
+def truss_quantile(**options):
+    problem = rc.Problem(lambda x: _truss(x) - 0.112, parts_of(rc.benchmark("truss")).given[1])
+    return quantile_of(problem, -0.112 * truss_factor(1e-5), **options)
+
+
+def truss_curve(**options):
+    curve, (factors, tail) = rc.curve(truss(), {"k": FACTORS}, **options), truss_tail()
+    exact = np.exp(np.interp(FACTORS, factors, np.log(tail)))
+    return curve, curve.probability / exact - 1, holds(curve.interval(), exact)
+
+
 def holds(interval, exact):
     return (interval[0] <= exact) & (exact <= interval[1])
 
@@ -159,6 +223,9 @@ JOBS = {
     "proof load": job(updated, proof_load(), 5.18074e-5, 0.736223),
     "nothing found": job(updated, inspection(lambda a: np.exp(-a / 1.5)), 4.61118e-3, 0.376217),
     "measured": job(updated, inspection(stats.norm(2, 0.3).pdf), 6.19351e-4, 0.295620),
+    "truss, solve": truss_solved,
+    "truss, quantile": truss_quantile,
+    "truss, curve": truss_curve,
 }
 
 

@@ -18,7 +18,7 @@ def test_the_levee():
     assert levee_exact(np.arange(-2, 9, 2)) == pytest.approx(published, 1e-5)
     curve, errors, _ = JOBS["curve"](rng=1)
     assert (curve.status, curve.warnings) == ("converged", [])
-    assert curve.evaluations < 6000
+    assert curve.evaluations < 1000
     assert (np.diff(curve.probability) >= 0).all()
     assert holds(curve, levee_exact(LEVELS))
     assert np.abs(errors).max() < 0.12
@@ -74,7 +74,8 @@ def test_values_at_which_nothing_fails():
     values = [0.5, 0.9, 0.99, 1.1, 1.2, 1.3]
     curve = rc.curve(problem, {"t": values}, method="subset", rng=0)
     assert holds(curve, np.clip(1 - np.array(values), 0, 1))
-    assert curve.status != "converged"
+    assert curve.status == "converged"
+    assert any(x.startswith("At t = 1.") for x in curve.warnings)
     assert (curve.interval()[1][3:] < 0.02).all()
 
 
@@ -90,7 +91,7 @@ def test_a_quantile_with_two_failure_regions():
     found, error, _ = JOBS["quantile, two sides"](rng=1)
     low, high = found.interval()
     assert (found.status, found.warnings) == ("converged", [])
-    assert found.evaluations < 4000
+    assert found.evaluations < 500
     assert abs(error) < 0.01
     assert 0.01 < high - low < 0.12
 

@@ -57,9 +57,9 @@ def test_one_code_for_many_designs():
 @pytest.mark.parametrize(
     ("name", "most", "error"),
     [
-        ("solve, Q1 leads", 4500, 0.01),
-        ("three constraints", 15_000, 0.005),
-        ("column", 15_000, 0.005),
+        ("solve, Q1 leads", 400, 0.01),
+        ("three constraints", 800, 0.005),
+        ("column", 800, 0.005),
     ],
 )
 def test_the_reference_is_met_and_confirmed_by_a_fresh_run(name, most, error):

@@ -11,7 +11,7 @@ def test_the_references(name):
     result, error, _ = JOBS[name](rng=1)
     assert (result.status, result.warnings) == ("converged", [])
     assert abs(error) < 4 * result.cov <= 0.2001
-    assert result.evaluations < 6000
+    assert result.evaluations < 1000
     assert rc.Result.from_dict(result.to_dict()).evidence == result.evidence
 
 

@@ -34,6 +34,8 @@ _MOST_COST = 3000  # Of the tests for a CoV of 0.05. Sampling by sign costs abou
 _PATIENCE = (600, 8)  # The runs after which a poor model is given up: so many, and more an input.
 _MOST_STEPS, _MOST_RESTARTS = 50, 3
 _MOST_BLIND = 7  # Steps without a failure, beside one for every 20 inputs.
+_SEARCHED = 0.85  # Of the directions, that a search at other values must rule out to hold here.
+_HIDDEN = 3.0  # In lines' shares.
 _FEW_FOR_SIGNS = 5  # Inputs, in which signs alone can teach any shape.
 _POOR, _LOST = 0.35, 0.7  # Shifts of the crossings, in deviations of the inputs.
 
@@ -75,9 +77,13 @@ class Loop:
         """Until a run has failed, the driver must know that the search for one is going on."""
         return math.inf if self.steps < _MOST_BLIND and not len(self.runs.failures) else None
 
-    def solved(self, run: Run) -> Solution | None:
+    def solved(self, run: Run, *, refits: bool = True) -> Solution | None:
         """None while g has had one value, or if the model has no low places to sample."""
-        if not (model := Model.fit(self.runs, self.model, self.by_sign, run)).fits:
+        if self.model and not refits:
+            model = attrs.evolve(self.model, elsewhere=self.settings.elsewhere)
+        elif not (
+            model := Model.fit(self.runs, self.model, self.by_sign, self.settings.elsewhere, run)
+        ).fits:
             return None
         starts = [self.solution.chains] if self.solution else []
         solution = Solution.of(model, np.vstack([*starts, self.runs.failures]), run.rng)
@@ -105,13 +111,20 @@ class Loop:
             points = (2.5 + self.steps / 2) * run.rng.standard_normal((count, run.dimension))
             return attrs.evolve(loop, runs=runs + Runs.at(points, run)), Progress()
         loop = attrs.evolve(loop, model=(model := solution.model), solution=solution)
-        is_unsettled = solution.level or model.has_rival or not len(runs.failures)
+        # A model that was tested at other values of the parameters may expect failures here.
+        is_blind = solution.level or not (
+            len(runs.failures) or (len(self.tests) > 1 and not self.steps)
+        )
+        is_unsettled = is_blind or model.has_rival
+        if (near := self.search.near) and not self.steps:
+            reach = self.search.reach(solution, runs, self.settings.depth, run)
+            loop = attrs.evolve(loop, search=Search(is_done=reach.chance > _SEARCHED, near=near))
         is_ready, (to_learn, to_search) = not is_unsettled and self._is_ready(run), self._room(run)
-        if solution.level or not len(runs.failures):  # There is nothing to test yet.
+        if is_blind:  # There is nothing to test yet.
             return loop.learn(solution, run.allowance, run)
         if not is_ready and self.settings.affords(to_learn, run):
             return loop.learn(solution, to_learn, run)
-        if not self.search.is_done and self.settings.affords(to_search, run):
+        if not loop.search.is_done and self.settings.affords(to_search, run):
             last = self.tests[-1]
             search, runs, model = self.search.next(
                 solution, runs, last, self.settings, to_search, run
@@ -172,7 +185,7 @@ class Loop:
     def _wants_gradient(self, run: Run) -> bool:
         """A supplied one costs nothing. Differences pay where runs have stopped teaching."""
         spent, d, model = self.settings.spent(run), run.dimension, self.model
-        if not (model and self.tests[-1].runs) or model.has_rival or self.pool.lines:
+        if not (model and self.runs and self.tests[-1].runs) or model.has_rival or self.pool.lines:
             return False
         if spent < self.gradient_from or len(model.directions) >= MOST_GRADIENTS - 3:
             return False
@@ -229,11 +242,14 @@ class Loop:
         model, test, loop, pool = solution.model, self.tests[-1], self, self.pool
         if pool.cov > target_of(run) or not self.search.is_done:
             if model.rests_on_signs:  # A sign moves a crossing only roughly.
-                test = attrs.evolve(test, roughness=1.5)
+                is_mixed = len(model.smooth) > 1 and any(x.steps[1] for x in model.smooth)
+                test = attrs.evolve(test, roughness=1.5, hidden=_HIDDEN * is_mixed)
             pool, test = pool.extended(solution, test, self._work, self.settings, run)
             assert test.runs is not None
             loop = attrs.evolve(self, runs=self.runs + test.runs, tests=(*self.tests, test))
-        counts = is_ready and bool(pool.wanted(target_of(run)) and pool.failures)
+        counts = is_ready and bool(
+            pool.wanted(target_of(run)) and pool.failures and len(loop.runs.failures)
+        )
         loop, figures = attrs.evolve(loop, pool=pool if counts else Pool()), {"shift": test.shift}
         if is_ready and not counts:
             jumps = test.reach > 0.25 + 4 * test.shift and not run.limit_state.has_components()

@@ -43,11 +43,15 @@ class Search:
     unfollowed: Runs | None = None
     """Failures against the model, which the budget has kept it from following."""
 
+    near: Runs | None = None
+    """Runs at nearby values of the parameters, where a search was made."""
+
     gap: float = 0.0
     """How far behind the boundary g came back towards zero, if beyond the model's error."""
 
     def reach(self, solution: Solution, runs: Runs, depth: float, run: Run) -> Reach:
-        return Reach.of(solution.model, solution.probability, runs[self.first :], depth, run)
+        runs = self.near + runs if self.near else runs[self.first :]
+        return Reach.of(solution.model, solution.probability, runs, depth, run)
 
     def qualified(self, estimate: Estimate) -> Estimate:
         """With what the budget has left open."""

@@ -55,6 +55,9 @@ class Test:
     wrong_sign: float = 0.0
     """What one more wrong sign would add to a line."""
 
+    hidden: float = 0.0
+    """What a line may gain or lose at a boundary that few lines cross, and only signs tell of."""
+
     @property
     def blur(self) -> float:
         return float(np.clip(np.sqrt(np.mean(self.gaps**2)), *_BLUR))
@@ -132,8 +135,9 @@ class Pool:
 
         It takes a third of the runs so far at most, since the next model may be better.
         """
-        target, halved = target_of(run), 1 + bool(self.lines)
+        target, halved = target_of(run), 1 + bool(self.lines or settings.is_sequel)
         size = min(1.2 * work * (self.wanted(target) or 0), settings.spent(run) / 3)
+        size = max(size, 1.4 * last.hidden / target - self.lines)
         size = settings.near(max(size, np.clip(0.5 / target, _LEAST_LINES, 50) / halved), run)
         share = np.clip(0.7 * max(last.roughness, last.reach / 2 / (last.shift + 1e-3)), 0.2, 1)
         checks = max(int(share * size) - (settings.batch - 1) // 2, _LEAST_CHECKS // halved)
@@ -152,7 +156,8 @@ class Pool:
         # A few lines know their own scatter only roughly, so the foreseen one counts as two more.
         scatter = (n * float(np.var(test.changes)) + 2 * min(work, 10 * test.work)) / (n + 1)
         error = weight * probability * math.sqrt(scatter / n + (cov * test.factor) ** 2)
-        worst = max(test.wrong_sign, float(np.abs(test.changes - test.changes.mean()).max()))
+        worst = float(np.abs(test.changes - test.changes.mean()).max())
+        worst = max(worst, test.wrong_sign, last.hidden)
         return Pool(
             self.lines + n,
             self.weight + weight,

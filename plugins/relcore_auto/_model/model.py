@@ -14,10 +14,12 @@ from relcore.sampling import System
 from relcore_auto._model.pieces import Pieces, Tangent
 from relcore_auto._model.process import Observations
 from relcore_auto._model.responses import Jump, Smooth
+from relcore_auto._shared.elsewhere import Elsewhere
 from relcore_auto._shared.runs import Mask, Runs
 from relcore_auto._shared.subspace import Subspace
 
 _MOST_POINTS = 900  # A fit takes the cube of its points in time.
+_MOST_ELSEWHERE = (140, 8)  # Runs at other values of the parameters: so many, and more an input.
 _REMOTE = 50.0
 _MOST_AXES, _LEAST_SHARE = 12, 0.01
 
@@ -32,15 +34,21 @@ class Model:
     smooth: tuple[Smooth, ...]
     jumps: tuple[Jump, ...]
     by_sign: bool
+    elsewhere: Elsewhere
     fits: dict[int, Pieces] = attrs.field(factory=dict)
     """By the position of the response. One that has never left its plateau has none."""
 
     @classmethod
-    def fit(cls, runs: Runs, earlier: Model | None, by_sign: bool, run: Run) -> Model:
+    def fit(
+        cls, runs: Runs, earlier: Model | None, by_sign: bool, elsewhere: Elsewhere, run: Run
+    ) -> Model:
+        runs = elsewhere.and_own(runs)
         runs = runs.signs() if by_sign else runs
         system = (run.limit_state.has_components() and run.limit_state.system) or System(1, least=1)
         smooth = Smooth.among(system, runs)
-        model = cls(attrs.evolve(system, size=len(smooth)), smooth, Jump.among(runs), by_sign)
+        model = cls(
+            attrs.evolve(system, size=len(smooth)), smooth, Jump.among(runs), by_sign, elsewhere
+        )
         before = {earlier.keys[k]: fit for k, fit in earlier.fits.items()} if earlier else {}
         fits = {
             k: Pieces.fit(seen, before.get(model.keys[k]))
@@ -52,7 +60,12 @@ class Model:
     def told(self, tangent: Tangent, runs: Runs, *, may_split: bool) -> Model:
         """With a true gradient of one response."""
         k = tangent.response
-        fit = self.fits[k].told(tangent, [*self._observed(runs)][k], may_split)
+        point, normal = (
+            self.elsewhere.joint(tangent.point[None])[0],
+            np.append(tangent.normal, 0 * self.elsewhere.here),
+        )
+        seen = [*self._observed(self.elsewhere.and_own(runs))][k]
+        fit = self.fits[k].told(attrs.evolve(tangent, point=point, normal=normal), seen, may_split)
         return attrs.evolve(self, fits=self.fits | {k: fit})
 
     @property
@@ -69,18 +82,25 @@ class Model:
             # The first runs show the whole response, and the latest its boundary.
             places = np.arange(len(seen.ids))
             kept = (places < _MOST_POINTS // 3) | (places >= len(places) - 2 * _MOST_POINTS // 3)
+            if self.elsewhere.runs and not first:  # Those at the nearest values, the latest first.
+                order = np.lexsort([-places, self.elsewhere.distances(seen.points)])
+                room = _MOST_ELSEWHERE[0] + _MOST_ELSEWHERE[1] * seen.points.shape[1]
+                kept &= np.isin(places, order[: room + len(runs) - len(self.elsewhere.runs)])
+            seen = attrs.evolve(seen, parameters=len(self.elsewhere.here))
             yield seen if first else seen[kept]
 
     def columns(self, points: Points) -> Points:
-        return np.hstack([fit.columns(points) for fit in self.fits.values()])
+        return np.hstack([fit.columns(self.elsewhere.joint(points)) for fit in self.fits.values()])
 
     def deviations(self, points: Points) -> Points:
-        return np.hstack([fit.deviations(points) for fit in self.fits.values()])
+        return np.hstack(
+            [fit.deviations(self.elsewhere.joint(points)) for fit in self.fits.values()]
+        )
 
     def residuals(self, runs: Runs) -> Points:
         """What runs that it has not seen add to each column."""
         first, found = 10**9, []
-        for k, seen in enumerate(self._observed(runs, first)):
+        for k, seen in enumerate(self._observed(self.elsewhere.lifted(runs), first)):
             if fit := self.fits.get(k):
                 found.append(np.zeros((len(runs), len(fit.processes))))
                 found[-1][seen.ids - first] = fit.residuals(seen)
@@ -112,7 +132,9 @@ class Model:
         columns, found = self.columns(points), np.zeros(points.shape)
         governing = np.abs(np.abs(columns) - np.abs(self.margin(columns))[:, None]).argmin(axis=1)
         for k, process in enumerate(x for fit in self.fits.values() for x in fit.processes):
-            found[governing == k] = process.mean.gradient(points[governing == k])
+            found[governing == k] = self.elsewhere.inputs(
+                process.mean.gradient(self.elsewhere.joint(points[governing == k]))
+            )
         normals: Points = found / np.linalg.norm(found, axis=1, keepdims=True).clip(min=1e-300)
         return normals
 
@@ -121,7 +143,9 @@ class Model:
         """Orthonormal rows along which some piece changes much."""
         kernels = [process.kernel for fit in self.fits.values() for process in fit.processes]
         rows = np.vstack([(kernel.axes * kernel.shares**0.5).T for kernel in kernels])
-        return Subspace.spanning(rows, _LEAST_SHARE * kernels[0].shares[0], _MOST_AXES).basis
+        rows = self.elsewhere.inputs(rows)
+        least = _LEAST_SHARE * np.square(rows[: len(kernels[0].shares)]).sum(axis=1).max()
+        return Subspace.spanning(rows, least, _MOST_AXES).basis
 
     @property
     def rests_on_signs(self) -> bool:
@@ -156,4 +180,6 @@ class Model:
     @property
     def directions(self) -> Points:
         """The true gradients that it was told."""
-        return np.vstack([known for fit in self.fits.values() for known in fit.known])
+        return self.elsewhere.inputs(
+            np.vstack([x for fit in self.fits.values() for x in fit.known])
+        )

@@ -36,9 +36,14 @@ class Observations:
     step: float = 0.0
     """Where the values are rounded, the step between two."""
 
+    parameters: int = 0
+    """The last so many coordinates are a question's parameters."""
+
     def __getitem__(self, rows: Mask) -> Observations:
         ids, points = self.ids[rows], self.points[rows]
-        return Observations(ids, points, self.values[rows], self.sides[rows], self.step)
+        return attrs.evolve(
+            self, ids=ids, points=points, values=self.values[rows], sides=self.sides[rows]
+        )
 
 
 @attrs.frozen(eq=False)
@@ -114,6 +119,7 @@ class Process:
                 kernel = tuning.tuned(kernel, points, terms, (weights, inverse), gradients)
                 noises = tuning.grown(noises, spreads @ weights**2, spreads @ np.diag(inverse))
                 sites = _propagated(sites, values, seen.sides, weights, np.diag(inverse))
+        gradients = gradients[:, : points.shape[1] - seen.parameters]
         slope = max(float(np.median(np.linalg.norm(gradients, axis=1))), 1e-9)
         return cls(kernel, warp, mean, slope, seen, noises, sites, root)
 

@@ -28,7 +28,7 @@ class Smooth:
     """A top value that comes again and again. It says only that the response is at least that."""
 
     steps: tuple[float, float] = (0.0, 0.0)
-    """If the values are rounded, the two that lie next to the boundary."""
+    """If the values are rounded, or only pass and fail, the two that lie next to the boundary."""
 
     @classmethod
     def among(cls, system: System, runs: Runs) -> tuple[Smooth, ...]:
@@ -51,7 +51,8 @@ class Smooth:
     def with_ties(self, runs: Runs) -> Smooth:
         values = self.of(runs.table)
         levels, tied = np.unique(values[np.isfinite(values)]), _ties(values)
-        if len(tied) > _MOST_FLATS and levels[0] <= 0 < levels[-1]:
+        is_pass_fail = len(levels) == 2 < len(values) and runs.table.shape[1] > 1
+        if (len(tied) > _MOST_FLATS or is_pass_fail) and levels[0] <= 0 < levels[-1]:
             return attrs.evolve(self, steps=(levels[levels <= 0][-1], levels[levels > 0][0]))
         is_flat = len(tied) and 0 < tied[-1] == levels[-1]
         return attrs.evolve(self, plateau=tied[-1]) if is_flat else self

@@ -8,6 +8,7 @@ from typing import Protocol
 import attrs
 
 from relcore import Progress, Run
+from relcore_auto._shared.elsewhere import Elsewhere
 
 USUAL_TARGET = 0.05
 CUT_SHORT = (
@@ -36,6 +37,11 @@ class Settings:
     batch: int
     first: int
     """The evaluations that had been made when the method began, as for an update's evidence."""
+
+    elsewhere: Elsewhere = attrs.field(factory=Elsewhere)
+
+    is_sequel: bool = False
+    """The model has passed a test at other values of a question's parameters."""
 
     def spent(self, run: Run) -> int:
         return run.limit_state.evaluations - self.first

@@ -310,7 +310,11 @@ class Sheet:
                     self.fail(line, "It may be a comment, or a row of data. Remove it, or its #.")
             if not any(chosen) or own == header:
                 self._pass_over("rows without a value", line)
-            elif not found and "units" not in self.passed_over and _are_units(cells, chosen, rows[-1][1]):
+            elif (
+                not found
+                and "units" not in self.passed_over
+                and _are_units(cells, chosen, rows[-1][1])
+            ):
                 self._pass_over("units", line)
             elif (
                 self._separator == ","

@@ -1,0 +1,171 @@
+"""One model of g over the inputs and the parameters, for all the runs of a question."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from relcore import Estimate, Place, Progress, Run
+from relcore.protocols import Points
+from relcore_auto._loop.draws import Draws
+from relcore_auto._loop.loop import Loop
+from relcore_auto._loop.search import Search
+from relcore_auto._loop.testing import Test
+from relcore_auto._model.responses import are_few
+from relcore_auto._shared.elsewhere import Elsewhere
+from relcore_auto._shared.route import Name, Route, Settings, Step
+from relcore_auto._shared.runs import Runs
+from relcore_auto._start import Start
+
+_NEAR = 0.25  # An eighth of a range. A search at values so near holds here too.
+_MOST_CREDIT = 100  # Earlier runs that count as this one's own, where it sizes its rounds.
+_BOUNDARY = (1e-13, 0.9)  # Probabilities between which a run that steers aims at the boundary.
+_GUESS_COV = 0.03
+
+
+@attrs.frozen(eq=False)
+class Visit:
+    """A run at one place, with all that the runs of its question have taught so far."""
+
+    place: Place
+    loop: Loop
+    """The last that was run; it holds the model and the runs."""
+
+    route: Route | None
+    """None for a run that only steers or guesses."""
+
+    searched: tuple[Points, ...] = ()
+    """The values at which a search was completed."""
+
+    plain: Runs | None = None
+    has_left: bool = False
+    """The last answer did not come from the loop."""
+
+    @classmethod
+    def begin(cls, place: Place, last: Visit | None, settings: Settings, run: Run) -> Visit:
+        none = Runs(np.empty((0, run.dimension)), np.empty((0, 1)), np.empty(0))
+        known = last.known(place.offset) if last else None
+        credit = min(len(known or ()), _MOST_CREDIT)
+        fresh = attrs.evolve(settings, elsewhere=Elsewhere(place.values))
+        own = attrs.evolve(
+            settings, first=settings.first - credit, elsewhere=Elsewhere(place.values, known)
+        )
+        loop = Loop(own, none, lambda _: Start(fresh))
+        visit = (
+            attrs.evolve(last, place=place, loop=loop, route=None)
+            if last
+            else cls(place, loop, None)
+        )
+        if last:
+            loop = attrs.evolve(
+                loop, model=last.loop.model, solution=last.loop.solution, by_sign=last.loop.by_sign
+            )
+        if place.purpose == "guess" and last and last.loop.model:
+            return attrs.evolve(last, route=_Guess(loop, last.place.offset != place.offset))
+        if place.purpose != "answer":
+            return attrs.evolve(visit, loop=loop)
+        system = run.limit_state.system if run.limit_state.has_components() else None
+        suits = not (visit.has_left or run.discrete_inputs()) and (
+            not system or (visit.plain and are_few(system, visit.plain))
+        )
+        if not (last and known and suits):
+            return attrs.evolve(visit, loop=loop, route=Start(fresh), has_left=True)
+        distances = own.elsewhere.distances(known.points)
+        near = attrs.evolve(known, points=own.elsewhere.inputs(known.points))[distances <= _NEAR]
+        was_searched = any(np.linalg.norm(x - place.values) <= _NEAR for x in visit.searched)
+        # A model that has seen the parameters' effect, at values as near, is tested at once.
+        is_proven = (
+            len(np.unique(distances)) > 2 * bool(len(place.values)) and distances.min() <= _NEAR
+        )
+        tests = (Test(), *last.loop.tests[1:][-2:]) if is_proven else (Test(),)
+        own = attrs.evolve(own, is_sequel=is_proven and bool(visit.searched))
+        loop = attrs.evolve(
+            loop, settings=own, tests=tests, search=Search(near=near if was_searched else None)
+        )
+        return attrs.evolve(visit, loop=loop, route=loop, has_left=True)
+
+    def known(self, offset: float) -> Runs:
+        """All runs, as they would be for this offset. Where g was constant, they teach nothing."""
+        own = self.loop.runs
+        runs = self.loop.settings.elsewhere.and_own(
+            own[: len(own) * (len(np.unique(own.margins)) > 1)]
+        )
+        change = self.place.offset - offset
+        return Runs(runs.points, runs.table + change, runs.margins + change)
+
+    def step(self, run: Run) -> Step:
+        if self.route is None:
+            return self._steer(run)
+        route, progress = self.route.step(run)
+        visit = attrs.evolve(self, route=route, plain=self.plain or getattr(route, "plain", None))
+        # A loop that started afresh lacks the earlier runs, so only success replaces them.
+        if isinstance(route, Loop) and (
+            progress.done or route.settings is self.loop.settings or not self.loop.model
+        ):
+            searched = (
+                (*self.searched, self.place.values)
+                if route.search.retries and route.search.is_done
+                else self.searched
+            )
+            visit = attrs.evolve(
+                visit,
+                loop=route,
+                searched=searched if route.settings.elsewhere.runs else searched[-1:],
+            )
+        if progress.estimate and not isinstance(route, _Guess):
+            visit = attrs.evolve(visit, has_left=not isinstance(route, Loop))
+        return visit, progress
+
+    def _steer(self, run: Run) -> Step:
+        """One round near the model's boundary, or else around the origin."""
+        loop, plain, d = self.loop, self.plain, run.dimension
+        size = loop.settings.near(min(7 + d // 2, 18, max(run.allowance / 8, 3)), run)
+        solution = loop.solved(run) if plain else None
+        if solution and not solution.level and _BOUNDARY[0] < solution.probability < _BOUNDARY[1]:
+            loop = attrs.evolve(loop, model=solution.model).learn(solution, size, run)[0]
+        else:
+            size = (
+                size
+                if plain
+                else loop.settings.near(min(12 + 2 * d, 40, max(run.allowance / 6, 3)), run)
+            )
+            scales = np.resize([1, 2.5] if plain else [1], size)[:, None]
+            loop = attrs.evolve(
+                loop, runs=Runs.at(scales * run.rng.standard_normal((size, d)), run)
+            )
+            if not plain:
+                return attrs.evolve(self, loop=loop, plain=loop.runs), Progress()
+            loop = attrs.evolve(loop, runs=self.loop.runs + loop.runs)
+        loop, estimate = _Guess(loop, True).estimate(run)
+        if (
+            len(loop.tests) > 1 and estimate.probability
+        ):  # The new model is better than the tested one.
+            cov = min(max(loop.tests[-1].work ** 0.5 / 3, 2 * _GUESS_COV), 0.5)
+            estimate = attrs.evolve(estimate, cov=cov)
+        elif estimate.probability:
+            estimate = attrs.evolve(estimate, cov=1.0)
+        return attrs.evolve(self, loop=loop), Progress(estimate, done=True)
+
+
+@attrs.frozen(eq=False)
+class _Guess:
+    """The model's own probability, at no runs."""
+
+    loop: Loop
+    refits: bool
+
+    def estimate(self, run: Run) -> tuple[Loop, Estimate]:
+        loop, route = self.loop, f"{Name.MODEL}, untested"
+        if not (solution := loop.solved(run, refits=self.refits)):
+            runs = loop.settings.elsewhere.and_own(loop.runs)
+            return loop, Estimate(float(np.mean(runs.margins <= 0) > 0.5), math.inf, route=route)
+        loop = attrs.evolve(loop, model=solution.model, solution=solution)
+        if solution.level:
+            return loop, Estimate(0.0, math.inf, trials=1, route=route)
+        probability = Draws.of(solution, _GUESS_COV, run).probability
+        return loop, Estimate(min(probability, 1), _GUESS_COV, route=route)
+
+    def step(self, run: Run) -> Step:
+        return self, Progress(self.estimate(run)[1], done=True)
