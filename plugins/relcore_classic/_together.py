@@ -10,6 +10,7 @@ from relcore.sampling import Surface
 
 _HALVINGS = 0.5 ** np.arange(1, 4)[:, None]
 _FEW_INPUTS = 12  # Up to here, differences that prove useless cost little.
+_MOST_INPUTS = 1000  # Beyond, differences take too much memory for one batch.
 
 
 class Together(Surface):
@@ -21,7 +22,8 @@ class Together(Surface):
 
     def __init__(self, surface: Surface, start: Points, run: Run) -> None:
         self._surface, self._door = surface, run.limit_state
-        self._shifts = self._door.difference_step * np.eye(run.dimension)
+        is_sent = run.dimension <= _MOST_INPUTS and not self._door.has_gradient()
+        self._shifts = self._door.difference_step * np.eye(run.dimension * is_sent, run.dimension)
         self._from, self._trials = start, list[Points]()
         self._points, self._values = start[:0], np.empty(0)
         self._is_hopeful = True
@@ -32,7 +34,7 @@ class Together(Surface):
             return known
         if trials and np.allclose(2 * point, self._from + trials[-1], rtol=0, atol=1e-12):
             ahead = self._from + _HALVINGS * (point - self._from)
-        elif self._door.has_gradient() or trials[1:]:
+        elif not len(self._shifts) or trials[1:]:
             ahead = point[:0]
         elif len(self._shifts) <= _FEW_INPUTS or (self._is_hopeful and not trials):
             ahead = point + self._shifts
@@ -44,7 +46,7 @@ class Together(Surface):
 
     def gradient(self, point: Points, value: Values) -> Points:
         self._is_hopeful, self._from, self._trials = len(self._trials) < 2, point.copy(), []
-        if (moved := self._known(point + self._shifts)) is None:
+        if not len(self._shifts) or (moved := self._known(point + self._shifts)) is None:
             return self._surface.gradient(point, value)
         with np.errstate(invalid="ignore"):
             return (moved - value)[None] / self._door.difference_step

@@ -162,12 +162,13 @@ def test_a_design_point_is_printed_as_finely_as_its_inputs_vary():
     assert "hole = 120.0075, pin = 120.0075" in str(result)
 
 
-def test_printing_takes_memory_in_proportion_to_the_inputs():
+def test_the_search_and_printing_take_memory_in_proportion_to_the_inputs():
     def slope(x):
         return -np.eye(1, 20_000).repeat(len(x), axis=0)
 
-    result = form(rc.Problem(lambda x: 3 - x[:, 0], 20_000, gradient=slope))
+    problem = rc.Problem(lambda x: 3 - x[:, 0], 20_000, gradient=slope)
     tracemalloc.start()
+    result = form(problem)
     text, peak = str(result), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert "x[0] 100%" in text
