@@ -109,12 +109,8 @@ class _Search:
         programme: Programme,
         start: Values,
     ) -> None:
-        self._families, self._targets, self._box, self._programme = (
-            families,
-            targets,
-            box,
-            programme,
-        )
+        self._families, self._targets = families, targets
+        self._box, self._programme = box, programme
         self._guides: dict[int, Guide] = {}
         self._steps: dict[tuple[int, int], float] = {}
         self.position = start
@@ -154,11 +150,8 @@ class _Search:
     def _steer(self) -> None:
         sampling, rng = self._families[0].session.sampling, self._families[0].rng
         settled = _SETTLED if sampling else _EXACTLY_SETTLED
-        trust, last_move, teaches = (
-            np.full(len(self.position), _FIRST_TRUST),
-            0 * self.position,
-            False,
-        )
+        trust, last_move = np.full(len(self.position), _FIRST_TRUST), 0 * self.position
+        teaches = False
         before: tuple[Values, float] | None = None
         for step in range(_MOST_STEPS):
             if not self._families[0].may_steer:

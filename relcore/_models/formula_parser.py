@@ -61,8 +61,8 @@ def parse_formula(
     parser.expect("")
     if is_condition and not is_event:
         raise InputError(
-            "The formula is a comparison, but must be a number that is zero or less at failure. "
-            "Write R - S, not R < S."
+            "The formula is a comparison, but must be a number. For a limit state, which is zero "
+            "or less at failure, write R - S, not R < S."
         )
     parts = tuple(parser.program), "formula " + "".join(text.split()), " ".join(text.split())
     length = None if parser.lengths[0] == _UNKNOWN else parser.lengths[0]

@@ -125,3 +125,15 @@ def test_both_forms_fail_at_the_same_points(name):
     points = 2 * np.random.default_rng(0).standard_normal((500, rc.benchmark(name).dimension))
     assert 0 < np.count_nonzero(whole(points) <= 0) < 500
     np.testing.assert_array_equal(whole(points) <= 0, single(points) <= 0)
+
+
+def test_a_component_that_only_passes_or_fails():
+    """Its two values are no distances from its boundary."""
+    problem = rc.Problem(
+        lambda x: np.c_[3.5 - x.sum(axis=1), np.where(x[:, 1] < 1, -1.0, 1.0)], 2, system="parallel"
+    )
+    grid = np.linspace(-8, 1, 9001)
+    exact = np.trapezoid(stats.norm.pdf(grid) * stats.norm.sf(3.5 - grid), grid)
+    results = [rc.estimate(problem, rng=seed) for seed in range(2)]
+    assert np.mean([x.probability for x in results]) == pytest.approx(exact, 0.05)
+    assert max(x.evaluations for x in results) < 1000

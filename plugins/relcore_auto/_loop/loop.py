@@ -35,7 +35,7 @@ _PATIENCE = (600, 8)  # The runs after which a poor model is given up: so many, 
 _MOST_STEPS, _MOST_RESTARTS = 50, 3
 _MOST_BLIND = 7  # Steps without a failure, beside one for every 20 inputs.
 _SEARCHED = 0.85  # Of the directions, that a search at other values must rule out to hold here.
-_HIDDEN = 3.0  # In lines' shares.
+_HIDDEN = 3.0  # So many lines may have missed the boundary of a pass-or-fail component.
 _FEW_FOR_SIGNS = 5  # Inputs, in which signs alone can teach any shape.
 _POOR, _LOST = 0.35, 0.7  # Shifts of the crossings, in deviations of the inputs.
 
