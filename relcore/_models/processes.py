@@ -73,6 +73,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_guard.forked)
 
 
+def start_guard() -> None:
+    """It takes a while, and a folder made before it listens would outlive a sudden end."""
+    _guard.tell("", 0)
+
+
 def run(
     command: Sequence[str],
     folder: Path,

@@ -29,6 +29,7 @@ class RunFolder:
         self._inputs = inputs
         self._ran = False
         self._old: dict[str, tuple[int, bytes]] = {}
+        processes.start_guard()
         with _starting():
             if parent is not None:
                 parent.mkdir(parents=True, exist_ok=True)
