@@ -43,6 +43,7 @@ from ._models.umbridge import UMBridge
 from ._plugins.hooks import hookimpl
 from ._plugins.registry import fitter, kernel, method, using
 from ._problems.benchmark import Benchmark, benchmark
+from ._problems.cheap import cheap
 from ._problems.problem import Problem
 from ._results.result import Result
 from ._studies.compare import compare, load_study
@@ -85,6 +86,7 @@ __all__ = [
     "__version__",
     "benchmark",
     "beta",
+    "cheap",
     "compare",
     "conditional",
     "copula",

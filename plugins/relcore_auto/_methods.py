@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import attrs
+import numpy as np
 
 from relcore import Capabilities, Place, Run, options
+from relcore_auto._cheap.guided import Guided, can_guide
 from relcore_auto._questions import Visit
 from relcore_auto._shared.route import Route, Settings, Step
 from relcore_auto._signs import Subset
@@ -29,16 +31,26 @@ class Auto:
     def capabilities(self) -> Capabilities:
         return attrs.evolve(_CLAIMS, batch=self.batch)
 
-    def start(self, run: Run) -> Route:
-        return Start(Settings(self.search, self.batch, run.limit_state.evaluations))
+    def _settings(self, run: Run) -> Settings:
+        return Settings(self.search, self.batch, run.limit_state.evaluations)
 
-    def start_at(self, place: Place, last: Visit | None, run: Run) -> Route:
-        settings = Settings(self.search, self.batch, run.limit_state.evaluations)
-        return Visit.begin(place, last, settings, run)
+    def start(self, run: Run) -> Route:
+        if can_guide(run):
+            return Guided(self._settings(run), Place(np.empty(0), 0.0, "answer"))
+        return Start(self._settings(run))
+
+    def start_at(self, place: Place, last: Visit | Guided | None, run: Run) -> Route:
+        if isinstance(last, Guided) and last.guide and last.guide.position < len(run.cheap):
+            return Guided(self._settings(run), place, last.guide)
+        if not isinstance(last, Visit) and can_guide(run):
+            return Guided(self._settings(run), place)
+        return Visit.begin(
+            place, last if isinstance(last, Visit) else None, self._settings(run), run
+        )
 
     def start_again(self, last: Route, run: Run) -> Route:
         last = getattr(last, "route", last)
-        return last.again(run) if isinstance(last, Subset) else self.start(run)
+        return last.again(run) if isinstance(last, Subset) else Start(self._settings(run))
 
     def step(self, route: Route, run: Run) -> Step:
         return route.step(run)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -15,11 +16,11 @@ from relcore_auto._loop.search import Search
 from relcore_auto._loop.testing import Test
 from relcore_auto._model.responses import are_few
 from relcore_auto._shared.elsewhere import Elsewhere
-from relcore_auto._shared.route import Name, Route, Settings, Step
+from relcore_auto._shared.route import Name, Route, Settings, Step, Unsuited
 from relcore_auto._shared.runs import Runs
 from relcore_auto._start import Start
 
-_NEAR = 0.25  # An eighth of a range. A search at values so near holds here too.
+NEAR = 0.25  # An eighth of a range. A search at values so near holds here too.
 _MOST_CREDIT = 100  # Earlier runs that count as this one's own, where it sizes its rounds.
 _BOUNDARY = (1e-13, 0.9)  # Probabilities between which a run that steers aims at the boundary.
 _GUESS_COV = 0.03
@@ -73,11 +74,11 @@ class Visit:
         if not (last and known and suits):
             return attrs.evolve(visit, loop=loop, route=Start(fresh), has_left=True)
         distances = own.elsewhere.distances(known.points)
-        near = attrs.evolve(known, points=own.elsewhere.inputs(known.points))[distances <= _NEAR]
-        was_searched = any(np.linalg.norm(x - place.values) <= _NEAR for x in visit.searched)
+        near = attrs.evolve(known, points=own.elsewhere.inputs(known.points))[distances <= NEAR]
+        was_searched = any(np.linalg.norm(x - place.values) <= NEAR for x in visit.searched)
         # A model that has seen the parameters' effect, at values as near, is tested at once.
         is_proven = (
-            len(np.unique(distances)) > 2 * bool(len(place.values)) and distances.min() <= _NEAR
+            len(np.unique(distances)) > 2 * bool(len(place.values)) and distances.min() <= NEAR
         )
         tests = (Test(), *last.loop.tests[1:][-2:]) if is_proven else (Test(),)
         own = attrs.evolve(own, is_sequel=is_proven and bool(visit.searched))
@@ -85,6 +86,41 @@ class Visit:
             loop, settings=own, tests=tests, search=Search(near=near if was_searched else None)
         )
         return attrs.evolve(visit, loop=loop, route=loop, has_left=True)
+
+    @classmethod
+    def knowing(
+        cls, place: Place, runs: Runs | None, leads: Runs | None, settings: Settings, run: Run
+    ) -> Visit:
+        """A question's first, after some runs at this place."""
+        visit = cls.begin(place, None, settings, run)
+        if isinstance(visit.route, Start):
+            return attrs.evolve(visit, route=attrs.evolve(visit.route, known=runs, leads=leads))
+        return visit
+
+    def mapped(self, change: Callable[[Points, Points], Points], run: Run) -> Visit:
+        """For a limit state whose table is this function of the joint points and the old table."""
+        loop, offset, door = self.loop, self.place.offset, run.limit_state
+        elsewhere = loop.settings.elsewhere
+
+        def changed(runs: Runs, joint: Points) -> Runs:
+            table = change(joint, runs.table + offset) - offset
+            return Runs.of(runs.points, table if door.has_components() else table[:, 0], run)
+
+        own = changed(loop.runs, elsewhere.joint(loop.runs.points)) if loop.runs else loop.runs
+        if others := elsewhere.runs:
+            elsewhere = attrs.evolve(elsewhere, runs=changed(others, others.points))
+        loop = attrs.evolve(
+            loop, runs=own, settings=attrs.evolve(loop.settings, elsewhere=elsewhere)
+        )
+        return attrs.evolve(self, loop=_Guess(loop, True).estimate(run)[0])
+
+    def step_by_model(self, run: Run) -> tuple[Visit, Progress]:
+        """As `step`, but no other route may take over."""
+        visit, progress = self.step(run)
+        is_first = isinstance(self.route, Start) and hasattr(visit.route, "plain")
+        if not (is_first or isinstance(visit.route, Loop | _Guess | None)):
+            raise Unsuited
+        return visit, progress
 
     def known(self, offset: float) -> Runs:
         """All runs, as they would be for this offset. Where g was constant, they teach nothing."""
@@ -95,7 +131,7 @@ class Visit:
         change = self.place.offset - offset
         return Runs(runs.points, runs.table + change, runs.margins + change)
 
-    def step(self, run: Run) -> Step:
+    def step(self, run: Run) -> tuple[Visit, Progress]:
         if self.route is None:
             return self._steer(run)
         route, progress = self.route.step(run)
@@ -118,7 +154,7 @@ class Visit:
             visit = attrs.evolve(visit, has_left=not isinstance(route, Loop))
         return visit, progress
 
-    def _steer(self, run: Run) -> Step:
+    def _steer(self, run: Run) -> tuple[Visit, Progress]:
         """One round near the model's boundary, or else around the origin."""
         loop, plain, d = self.loop, self.plain, run.dimension
         size = loop.settings.near(min(7 + d // 2, 18, max(run.allowance / 8, 3)), run)

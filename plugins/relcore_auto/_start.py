@@ -11,6 +11,7 @@ from relcore import Estimate, Progress, Run, WeightedSample
 from relcore.sampling import LinearSystem
 from relcore_auto import _planes
 from relcore_auto._loop.loop import Loop
+from relcore_auto._loop.search import Search
 from relcore_auto._model.responses import are_few
 from relcore_auto._safe_side import SafeSide, turned
 from relcore_auto._shared.route import Name, Route, Settings, Step
@@ -29,9 +30,12 @@ class Start:
     """Plain draws, which show what g usually is."""
 
     settings: Settings
+    known: Runs | None = None
+    leads: Runs | None = None
+    """Runs that have been made already, and those that a search must follow up."""
 
     def step(self, run: Run) -> Step:
-        stored = _stored(run)
+        stored = _stored(run) + self.known if self.known else _stored(run)
         count = max(min(_FIRST[0] + _FIRST[1] * run.dimension, _FIRST[2]) - len(stored), _FIRST[0])
         # For a system, they also show which components matter.
         count = max(count, _FIRST[2] * run.limit_state.has_components())
@@ -44,7 +48,7 @@ class Start:
         estimate = Estimate.from_counts(len(failures), len(plain), failures)
         # An earlier run with this seed has stored these very points, which would look like ties.
         stored = stored[~np.isin(stored.points[:, 0].round(7), plain.points[:, 0].round(7))]
-        route: Route = _Choice(self.settings, stored + plain, plain)
+        route: Route = _Choice(self.settings, stored + plain, plain, self.leads)
         if estimate.probability > _NEARLY_CERTAIN:
             safe = Runs.of(plain.points, turned(plain.margins), run)
             route = SafeSide(_Choice(self.settings, safe, safe), failures, Plain())
@@ -57,6 +61,7 @@ class _Choice:
     settings: Settings
     runs: Runs
     plain: Runs
+    leads: Runs | None = None
 
     def step(self, run: Run) -> Step:
         system = run.limit_state.system if run.limit_state.has_components() else None
@@ -81,7 +86,8 @@ class _Choice:
 
         if system and run.allowance > run.dimension + 3 and not are_few(system, self.plain):
             return by_planes(self.runs, by_model).step(run)
-        return Loop(self.settings, self.runs, by_planes).step(run)
+        search = Search(unfollowed=self.leads)
+        return Loop(self.settings, self.runs, by_planes, search=search).step(run)
 
 
 def _stored(run: Run) -> Runs:

@@ -4,18 +4,28 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from relcore import Benchmark, gumbel, lognormal, normal
+from relcore import Benchmark, InputError, cheap, gumbel, lognormal, normal
 from relcore.protocols import Points, Values
 from relcore.sampling import System
 from relcore_problems._practice import in_either_form
 from relcore_problems._sources import CLOSED_FORM, OURS, QUADRATURE, SAMPLING
 
 _BAYS, _STOREYS = 6, 8
+_COST = 0.02  # Of a cheap model's run.
+
+
+def _helped(kind: str | None, **models: Callable[..., Any]) -> list[Any]:
+    """The cheap model of that kind: "coarse" is a good one, and "poor" misleads."""
+    if kind is not None and kind not in list(models):
+        raise InputError(f"cheap must be {' or '.join(map(repr, models))}, not {kind!r:.80}.")
+    return [cheap(models[kind], _COST, name=kind)] if kind else []
 
 
 def _sampled(reference: float, cov: float) -> dict[str, Any]:
@@ -62,34 +72,36 @@ def truss() -> Benchmark:
     return Benchmark(_truss, inputs, **_sampled(7.753e-5, 0.004))
 
 
-def _beam(x: Points) -> Values:
-    levers = 1 - (np.arange(256) + 0.5) / 256
-    compliances = np.exp(-0.3 * x[:, :-1] @ _field(256, 100, 0.1).T)
-    margins: Values = 3.6 - x[:, -1] * (compliances @ (3 * levers**2 / 256))
+def _beam(x: Points, cells: int = 256) -> Values:
+    levers = 1 - (np.arange(cells) + 0.5) / cells
+    compliances = np.exp(-0.3 * x[:, :-1] @ _field(cells, 100, 0.1).T)
+    margins: Values = 3.6 - x[:, -1] * (compliances @ (3 * levers**2 / cells))
     return margins
 
 
-def beam() -> Benchmark:
+def beam(cheap: str | None = None) -> Benchmark:
     """The tip of a cantilever whose stiffness is a lognormal field."""
     inputs = [*[normal(mean=0, std=1)] * 100, gumbel(mean=1, cov=0.2)]
-    return Benchmark(_beam, inputs, **_sampled(6.742e-6, 0.004))
+    models = _helped(cheap, coarse=partial(_beam, cells=32), poor=partial(_beam, cells=8))
+    return Benchmark(_beam, inputs, cheap=models, **_sampled(6.742e-6, 0.004))
 
 
-def _column(x: Points) -> Values:
+def _column(x: Points, cells: int = 200) -> Values:
     from scipy.linalg import eigvalsh_tridiagonal
 
     loads = [
         eigvalsh_tridiagonal(2 * k, -np.sqrt(k[1:] * k[:-1]), select="i", select_range=(0, 0))[0]
-        for k in x[:, np.arange(1, 200) // 10]
+        for k in x[:, np.arange(1, cells) * 20 // cells]
     ]
-    margins: Values = (200 / math.pi) ** 2 * np.array(loads) - x[:, -1]
+    margins: Values = (cells / math.pi) ** 2 * np.array(loads) - x[:, -1]
     return margins
 
 
-def column() -> Benchmark:
+def column(cheap: str | None = None) -> Benchmark:
     """The buckling load of a pinned column of 20 segments, as the least eigenvalue."""
     inputs = [*[lognormal(mean=1, cov=0.25)] * 20, gumbel(mean=0.45, cov=0.12)]
-    return Benchmark(_column, inputs, **_sampled(1.341e-5, 0.006))
+    models = _helped(cheap, coarse=partial(_column, cells=40), poor=partial(_column, cells=6))
+    return Benchmark(_column, inputs, cheap=models, **_sampled(1.341e-5, 0.006))
 
 
 def _flow(conductivities: Points) -> float:
@@ -107,37 +119,44 @@ def _flow(conductivities: Points) -> float:
     return float(2 * conductivities[-1] @ heads[-cells:])
 
 
-def _seepage(x: Points) -> Values:
-    basis = _field(24, 8, 0.2)
+def _seepage(x: Points, cells: int = 24) -> Values:
+    basis = _field(cells, 8, 0.2)
     return np.array([5.0 - _flow(np.exp(basis @ row.reshape(8, 8) @ basis.T)) for row in x])
 
 
-def seepage() -> Benchmark:
+def seepage(cheap: str | None = None) -> Benchmark:
     """The flow through a square of soil whose conductivity is a lognormal field."""
-    return Benchmark(_seepage, 64, **_sampled(2.465e-5, 0.014))
+    models = _helped(cheap, coarse=partial(_seepage, cells=12))
+    return Benchmark(_seepage, 64, cheap=models, **_sampled(2.465e-5, 0.014))
 
 
-def _tower(x: Points) -> Points:
+def _tower(x: Points, steps: int = 300) -> Points:
     stiffnesses = 1000 * np.linspace(1, 0.5, _STOREYS) * x[:, :_STOREYS]
     masses, sizes, periods = x[:, _STOREYS:-2], x[:, [-2]], x[:, [-1]]
     # These are relative to the floor below.
     drifts, speeds, peaks = np.zeros((3, len(x), _STOREYS))
-    for time in 0.005 * np.arange(300):
+    step = 1.5 / steps
+    for time in step * np.arange(steps):
         peaks = np.maximum(peaks, np.abs(drifts))
         shears = stiffnesses * (0.5 * drifts + 0.01 * np.tanh(50 * drifts) + 0.004 * speeds)
         pulse = sizes * np.sin(2 * math.pi * np.minimum(time / periods, 1))
         floors = np.diff(shears, axis=1, append=0) / masses + pulse
-        speeds = speeds + 0.005 * np.diff(floors, axis=1, prepend=0)
-        drifts = drifts + 0.005 * speeds
+        speeds = speeds + step * np.diff(floors, axis=1, prepend=0)
+        drifts = drifts + step * speeds
     margins: Points = 0.13 - peaks
     return margins
 
 
-def tower(components: bool = False) -> Benchmark:
+def _tower_margin(x: Points, steps: int) -> Values:
+    return np.asarray(_tower(x, steps).min(axis=1))
+
+
+def tower(components: bool = False, cheap: str | None = None) -> Benchmark:
     """The largest storey drift of a softening building under a pulse."""
     inputs = [lognormal(mean=1, cov=0.1)] * _STOREYS + [lognormal(mean=1, cov=0.05)] * _STOREYS
     inputs += [lognormal(mean=2, cov=0.3), lognormal(mean=0.8, cov=0.15)]
-    known = _sampled(1.207e-4, 0.016)
+    models = _helped(cheap, coarse=partial(_tower if components else _tower_margin, steps=75))
+    known = _sampled(1.207e-4, 0.016) | {"cheap": models}
     return in_either_form(_tower, inputs, System(_STOREYS, least=1), components, **known)
 
 
@@ -158,10 +177,16 @@ def _second_mode(x: Points) -> Values:
     return margins
 
 
-def second_mode() -> Benchmark:
+def _first_mode(x: Points) -> Values:
+    margins: Values = 4.2 - x @ _axes(20, apart=True)[:, 0]
+    return margins
+
+
+def second_mode(cheap: str | None = None) -> Benchmark:
     """Two equally likely planes, of which the slope at the origin shows one."""
     reference = -math.expm1(2 * special.log_ndtr(4))
     known: dict[str, Any] = {"source": OURS, "tags": ["costly", "several-regions", "misleading"]}
+    known["cheap"] = _helped(cheap, poor=_first_mode)
     return Benchmark(_second_mode, 20, reference=reference, reference_method=CLOSED_FORM, **known)
 
 

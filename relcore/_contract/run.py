@@ -93,11 +93,31 @@ class Door(Protocol):
         """How the components make the system fail. It is known from the first evaluation on."""
 
 
+class CheapDoor(Door, Protocol):
+    """A cheap model of g. Its counts, `remaining` too, are in its own runs.
+
+    Wherever it is invalid its values are NaN, and no error is raised.
+    """
+
+    @property
+    def name(self) -> str:
+        """As the user gave it, or else its number."""
+
+    @property
+    def cost(self) -> float:
+        """Of one of its runs, in evaluations of g. The budget pays that."""
+
+    def report(self, agreement: str) -> None:
+        """Say in a sentence how well it agreed with g. The result shows the last one."""
+
+
 class _Inputs(Protocol):
     @property
     def labels(self) -> Sequence[str]: ...
 
     def to_standard(self, physical: Points, /) -> Points: ...
+
+    def to_physical(self, points: Points, /) -> Points: ...
 
     def steps(self) -> list[tuple[Values, Values]]: ...
 
@@ -129,6 +149,9 @@ class Run:
     _warnings: list[str] = attrs.field(factory=list)
     _earlier: Callable[[], tuple[Points, Array]] | None = None
     _planner: _Planner | None = None
+
+    cheap: tuple[CheapDoor, ...] = ()
+    """The problem's cheap models. They may guide a method, but its answer must be that of g."""
 
     def stored_evaluations(self) -> tuple[Points, Array]:
         """Points that a journal held for this model when the run first began, with g at each.
@@ -181,6 +204,13 @@ class Run:
         list is left out, as is one whose edges are not planes.
         """
         return self._inputs.steps()
+
+    def to_physical(self, points: Points) -> Points:
+        """Map points of standard space to the user's units, one column per random input."""
+        points = np.array(points, dtype=float, ndmin=2)
+        if points.shape[1:] != (self.dimension,):
+            raise InputError(f"Points need the shape (n, {self.dimension}), not {points.shape}.")
+        return self._inputs.to_physical(points)
 
     def to_standard(self, physical: Points) -> Points:
         """Map points in the user's units, one column per random input, to standard space."""

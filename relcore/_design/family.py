@@ -59,7 +59,7 @@ class Family:
     @property
     def may_steer(self) -> bool:
         """Half of a budget is kept for the answers."""
-        return self.session.meter.allowance > self.session.meter.evaluations
+        return self.session.meter.allowance > self.session.meter.spent
 
     def _problem(self, values: Sequence[float]) -> tuple[Parts, Origin]:
         own = {name: x for name, x in zip(self._names, values, strict=True) if name in self.used}
@@ -149,7 +149,7 @@ def shared_fields(session: Session, status: str, warnings: Iterable[str]) -> dic
     """The arguments that every answer takes."""
     warnings = [*warnings, *sorted(session.tallies.remarks)]
     if status == "budget-exhausted":
-        count = session.meter.evaluations
+        count = math.ceil(session.meter.spent)
         warnings.insert(
             0,
             f"The budget ran out after {count:,} evaluations, before the answer was confirmed. "
@@ -157,6 +157,7 @@ def shared_fields(session: Session, status: str, warnings: Iterable[str]) -> dic
         )
     return {
         "evaluations": session.meter.evaluations,
+        "cheap_models": [use for _, use in sorted(session.cheap.items())],
         "rounds": session.meter.rounds,
         "reused_evaluations": session.tallies.reused,
         "status": status,

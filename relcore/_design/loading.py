@@ -15,6 +15,7 @@ from relcore._base.errors import InputError, describe
 from relcore._design.answers import SCORES, Design, Quantile
 from relcore._explain.curve import Curve, Errors
 from relcore._reporting.answer import FORMAT_VERSION, Answer
+from relcore._reporting.cheap import restored_cheap
 from relcore._results.result import Result
 
 
@@ -42,6 +43,7 @@ def _answer(stored: Mapping[str, Any]) -> Answer:
         raise InputError("This release cannot read it. If a later one wrote it, upgrade relcore.")
     stored = {"reused_evaluations": 0, "rounds": None, **stored}
     try:
+        stored["cheap_models"] = restored_cheap(stored)
         answer = kinds[stored["kind"]](
             stored, {key: stored[key] for key in attrs.fields_dict(Answer)}
         )

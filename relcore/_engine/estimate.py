@@ -23,6 +23,7 @@ from relcore._engine.session import MethodLike, SeedLike, Session, open_session
 from relcore._engine.updating import Update
 from relcore._engine.verdict import judge, reliability_index
 from relcore._evaluation.gate import Gate
+from relcore._evaluation.journal_settings import Origin
 from relcore._evaluation.limit_state import StandardLimitState
 from relcore._explain.explanation import Explainer
 from relcore._inputs.joint import Inputs
@@ -57,7 +58,8 @@ def estimate(
             `name` and options.
         rng: A seed, or a generator to draw one from. The result records the seed used.
         target_cov: Go on until the estimate's coefficient of variation is at most this.
-        max_evaluations: A budget that is never exceeded. With a target, ten million by default.
+        max_evaluations: A budget that is never exceeded, with cheap models' runs at their cost.
+            With a target, ten million by default.
         workers: The number of local processes, or with `executor`, how many it has.
         executor: Any `concurrent.futures.Executor`, or a Dask client.
         journal: A file that keeps each evaluation as it finishes. Those in it are not run again,
@@ -124,6 +126,9 @@ def estimate_in(
     history = History(session.method["name"], plugins, ledger, session.tallies.show, target_cov)
     generator, door = np.random.default_rng(seed), StandardLimitState(gate)
     run = Run(inputs.dimension, generator, door, target_cov, inputs, warned, gate.earlier, gate)
+    origin, shift = options.get("origin", Origin()), {"offset", "sign"} & options.keys()
+    cheap = session.cheap_doors(gate, origin, **{key: options[key] for key in shift})
+    run = attrs.evolve(run, cheap=tuple(cheap)) if cheap else run
     with gate.in_use():
         if parts.likelihood:
             ending, evidence = Update(session.scheme, run, gate, history, warned).posterior()
@@ -131,6 +136,7 @@ def estimate_in(
             ending = drive(session.scheme, run, history, ledger, sequel.place, sequel.state)
             sequel.state = ending.state or sequel.state
 
+    session.count_cheap(origin.slot, cheap)
     found = ending.estimate or Estimate(0.0, math.inf)
     status, warnings = judge(ending, found, gate, target_cov, history.expected, sampling=sampling)
     return Result(
@@ -139,6 +145,7 @@ def estimate_in(
         status=status,
         warnings=[*warnings, *warned, *found.warnings],
         evaluations=ledger.meter.evaluations,
+        cheap_models=[door.use for door in cheap],
         rounds=ledger.meter.rounds,
         gradient_evaluations=ledger.gradient_evaluations,
         invalid_evaluations=ledger.invalid.count,

@@ -7,7 +7,7 @@ import json
 import logging
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from numbers import Integral
 from typing import Any, Literal, TypeAlias
@@ -19,15 +19,17 @@ from relcore._base.errors import InputError
 from relcore._base.numbers import between, whole
 from relcore._base.surroundings import BlasThreads, same_folder
 from relcore._contract.reports import capabilities_of
+from relcore._evaluation.cheap import CheapLimitState
 from relcore._evaluation.evaluator import Evaluator, Tallies
 from relcore._evaluation.gate import Gate
-from relcore._evaluation.journal import Book, Journal, open_journal
+from relcore._evaluation.journal import Book, Channels, Journal, open_journal
 from relcore._evaluation.journal_settings import Origin
-from relcore._evaluation.recheck import recheck
-from relcore._evaluation.trials import Meter
+from relcore._evaluation.recheck import has_other_values, recheck
+from relcore._evaluation.trials import CheapMeter, Meter
 from relcore._evaluation.workers import Workers, open_workers
 from relcore._plugins import registry as _registry
 from relcore._problems.parts import Parts
+from relcore._reporting.cheap import CheapUse, exact
 from relcore._reporting.progress import progress_bar
 from relcore.protocols import AdaptiveScheme
 
@@ -47,6 +49,9 @@ class Session:
     max_evaluations: int | None
     meter: Meter
     tallies: Tallies
+    cheap: dict[tuple[int, int], CheapUse] = attrs.field(factory=dict)
+    """By the problem's slot and the model's position in it."""
+
     _question: str
     _workers: Workers
     _book: Book | None
@@ -89,6 +94,40 @@ class Session:
             patience=patience,
             batch=capabilities_of(self.scheme).batch or 1,
         )
+
+    def cheap_doors(self, fine: Gate, origin: Origin, **shift: Any) -> list[CheapLimitState]:
+        """They draw on the budget of the `fine` gate, and take its `offset` and `sign`."""
+        doors = []
+        for position, (declared, _) in enumerate(fine.parts.cheap):
+            parts, book = fine.parts.with_cheap_model(position), self._book
+            evaluator = Evaluator(parts, Tallies(), self._workers)
+            if book:
+                evaluator.journal = stored = Channels.of_cheap(book, parts, origin, position)
+                with self._threads:
+                    is_first = (origin.slot, position) not in self.cheap
+                    if is_first and has_other_values(stored, evaluator.again):
+                        evaluator.journal = Channels.of_cheap(
+                            book, parts, origin, position, anew=True
+                        )
+            meter = CheapMeter(payer=fine.ledger.meter, cost=exact(declared.cost))
+            gate = Gate(parts, meter, evaluator, threads=self._threads, **shift)
+            name = str(declared.name)
+            doors.append(CheapLimitState(gate, name, declared.cost, fine.ledger.margins))
+        return doors
+
+    def count_cheap(self, slot: int, doors: Sequence[CheapLimitState]) -> None:
+        """Add a finished run's to those of the whole question."""
+        for position, door in enumerate(doors):
+            new = door.use
+            old = self.cheap.get((slot, position), CheapUse(new.name, new.cost))
+            self.cheap[slot, position] = attrs.evolve(
+                new,
+                evaluations=old.evaluations + new.evaluations,
+                invalid_evaluations=old.invalid_evaluations + new.invalid_evaluations,
+                agreement=new.agreement or old.agreement,
+            )
+            if door.warning and not any(x[:60] == door.warning[:60] for x in self.tallies.remarks):
+                self.tallies.remarks[door.warning] = None
 
 
 @contextlib.contextmanager

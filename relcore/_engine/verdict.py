@@ -38,7 +38,7 @@ def judge(
     advice = "more samples, or another method" if sampling else "a sampling method"
     if ending.cause == "budget":
         status = "budget-exhausted"
-        warnings.append(_ran_out(estimate, evaluations, target_cov, expected))
+        warnings.append(_ran_out(estimate, math.ceil(ledger.meter.spent), target_cov, expected))
     elif ending.cause == "stall":
         status = "stalled"
         warnings.append(f"The run stalled: {ending.reason}. Try {advice}.")

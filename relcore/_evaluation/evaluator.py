@@ -22,7 +22,7 @@ from relcore._models.remarks import REMARKS
 from relcore._models.responses import Memory, Unanswered, Wanted
 
 if TYPE_CHECKING:  # Workers import this module, and need no journal.
-    from relcore._evaluation.journal import Journal
+    from relcore._evaluation.journal import Channels
     from relcore._problems.parts import Parts
     from relcore._reporting.progress import Update
 
@@ -123,7 +123,7 @@ class Evaluator:
         parts: Parts,
         tallies: Tallies | None = None,
         workers: Workers | None = None,
-        journal: Journal | None = None,
+        journal: Channels | None = None,
     ) -> None:
         self._inputs, self._model = parts.inputs, parts.model
         self._tallies, self._remote = tallies or Tallies(), parts.remote
@@ -228,7 +228,7 @@ class Evaluator:
         """How many of its rows stored responses answered."""
         if self.journal is None or (memory := chunk.memory) is None:
             return 0
-        self.journal.book.remember(memory.new)
+        self.journal.remember(memory.new)
         return count * memory.recalled // max(memory.recalled + len(memory.new), 1)
 
     def trial(self, function: UserFunction, physical: Points) -> Outcome:

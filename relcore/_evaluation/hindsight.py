@@ -8,7 +8,7 @@ import numpy as np
 
 from relcore._base.arrays import Points
 from relcore._base.errors import InputError
-from relcore._evaluation.journal import Journal
+from relcore._evaluation.journal import Channels
 from relcore._evaluation.journal_format import MODEL
 from relcore._evaluation.journal_settings import dry_run, outcome_of, placed
 from relcore._inputs.joint import Inputs
@@ -20,7 +20,7 @@ MOST_POINTS = 5_000
 _FARTHEST = 12.0
 
 
-def earlier_evaluations(journal: Journal) -> tuple[Points, Outcome]:
+def earlier_evaluations(journal: Channels) -> tuple[Points, Outcome]:
     """In standard space, each once. For another setting, stored responses must give g."""
     book, inputs, model = journal.book, journal.parts.inputs, journal.parts.model
     contents, horizon = book.contents, book.horizon or 0

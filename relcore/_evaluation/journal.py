@@ -127,50 +127,43 @@ class Book:
             self.responses.update(new)
 
 
-class Journal:
-    """An invalid run is held back until it is known not to come from an outage."""
+class Channels:
+    """The stored runs of some functions, each in its own setting.
 
-    def __init__(self, book: Book, parts: Parts, origin: Origin) -> None:
-        self.book, self.parts = book, parts
-        constants = frozenset(map(float, parts.inputs.constants.values()))
-        self.memory = Memory(book.responses, constants, bool(parts.inputs.discrete), told=book.told)
-        self.setting = book.settings.of_model(parts, origin, self.memory)
-        self._functions: list[Any] = [*parts.all_functions, parts.likelihood]
-        self._settings = [self.setting] * form.LIKELIHOOD
-        if parts.likelihood:
-            self._settings.append(book.settings.of_likelihood(parts, origin))
-        self._slot, self.is_first = origin.slot, origin.slot not in book.codes
-        if self.is_first:
-            functions = [x and x.function for x in parts.all_functions]
-            book.codes[origin.slot] = fingerprint(origin.maker or functions, whole=True)
-        self._code = book.codes[origin.slot]
+    An invalid run is held back until it is known not to come from an outage.
+    """
+
+    def __init__(
+        self,
+        book: Book,
+        parts: Parts,
+        functions: Sequence[UserFunction | None],
+        settings: Sequence[int],
+        memory: Memory,
+    ) -> None:
+        self.book, self.parts, self.memory = book, parts, memory
+        self.setting = settings[0]
+        self._functions: list[Any] = list(functions)
+        self._settings = settings
         self._held: list[bytes] = []
         self._held_points: set[bytes] = set()
+
+    @classmethod
+    def of_cheap(
+        cls, book: Book, parts: Parts, origin: Origin, position: int, *, anew: bool = False
+    ) -> Channels:
+        """It shares no responses with the limit state, whose solver may differ by a mesh alone."""
+        setting = book.settings.of_cheap(parts, origin, position, anew=anew)
+        functions = [*[None] * form.CHEAP, parts.model]
+        return cls(book, parts, functions, [setting] * len(functions), Memory())
 
     @property
     def channels(self) -> dict[tuple[int, int], UserFunction]:
         """Its functions, by the keys of their rows."""
         return {(self._settings[i], i): x for i, x in enumerate(self._functions) if x}
 
-    @property
-    def has_changed(self) -> bool:
-        """Whether anything that can be seen of the model differs from an earlier run's."""
-        kin, code = [self.setting, *self.book.settings.variants(self.setting)], self._code
-        others = any(x != code for number, x in self._codes if number in kin)
-        return others or self._slot in self.book.settings.adopted
-
-    @property
-    def _codes(self) -> list[tuple[int, str]]:
-        return [(x["setting"], x["code"]) for _, x in self.book.contents.runs if "code" in x]
-
-    def sign(self) -> None:
-        """Store that digest."""
-        if (self.setting, self._code) not in self._codes:
-            self.book.frames.append(
-                form.json_frame(
-                    form.RUN, {"seed": None, "setting": self.setting, "code": self._code}
-                )
-            )
+    def remember(self, responses: Sequence[tuple[Question, Responses]]) -> None:
+        """Only the limit state's responses are kept."""
 
     def _recall(self, channel: int) -> Recall | None:
         key, contents = (self._settings[channel], channel), self.book.contents
@@ -242,3 +235,40 @@ class Journal:
                 [values, layouts[self.setting].arranged(outcome.table, outcome.layout)]
             )
         return form.chunk_frame(channel, self._settings[channel], points, outcome, values)
+
+
+class Journal(Channels):
+    """Those of a problem: its limit state, gradient, stand-in and likelihood."""
+
+    def __init__(self, book: Book, parts: Parts, origin: Origin) -> None:
+        constants = frozenset(map(float, parts.inputs.constants.values()))
+        memory = Memory(book.responses, constants, bool(parts.inputs.discrete), told=book.told)
+        settings = [book.settings.of_model(parts, origin, memory)] * form.LIKELIHOOD
+        if parts.likelihood:
+            settings.append(book.settings.of_likelihood(parts, origin))
+        super().__init__(book, parts, [*parts.all_functions, parts.likelihood], settings, memory)
+        self._slot, self.is_first = origin.slot, origin.slot not in book.codes
+        if self.is_first:
+            functions = [x and x.function for x in parts.all_functions]
+            book.codes[origin.slot] = fingerprint(origin.maker or functions, whole=True)
+        self._code = book.codes[origin.slot]
+
+    def remember(self, responses: Sequence[tuple[Question, Responses]]) -> None:
+        self.book.remember(responses)
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether anything that can be seen of the model differs from an earlier run's."""
+        kin, code = [self.setting, *self.book.settings.variants(self.setting)], self._code
+        others = any(x != code for number, x in self._codes if number in kin)
+        return others or self._slot in self.book.settings.adopted
+
+    @property
+    def _codes(self) -> list[tuple[int, str]]:
+        return [(x["setting"], x["code"]) for _, x in self.book.contents.runs if "code" in x]
+
+    def sign(self) -> None:
+        """Store that digest."""
+        if (self.setting, self._code) not in self._codes:
+            content = {"seed": None, "setting": self.setting, "code": self._code}
+            self.book.frames.append(form.json_frame(form.RUN, content))

@@ -3,7 +3,7 @@
 The first is JSON, with the format's version and the first run's seed. Each later one begins with a
 byte for its kind:
 
-- 0 to 4, a chunk of one function's evaluations: its setting's number, its count and the length of
+- 0 to 5, a chunk of one function's evaluations: its setting's number, its count and the length of
   its JSON messages (32 bits each), the messages, the statuses, the physical points and the values.
   A system's values are its margin and then any components.
 - 250, a setting as JSON: which model, which inputs and which constants. They count from 0.
@@ -12,7 +12,7 @@ byte for its kind:
 - 254, runs that an offline model is asked for, as JSON. They count on from frame to frame.
 - 255, the names of a setting's components, as JSON.
 
-Version 3 is the same, but has no frames of kind 254, and no budgets or digests.
+Version 3 is the same, but has no frames of kinds 5 and 254, and no budgets or digests.
 
 Versions 1 and 2 have one setting, in the first frame, and points in standard space; version 2 is a
 system's. A run upgrades such a file by appending one frame of kind 253. That holds all frames anew,
@@ -39,7 +39,7 @@ from relcore._models.responses import Question, Responses
 
 FORMAT_VERSION = 4
 SETTING, RUN, RESPONSES, UPGRADE, REQUESTS, LAYOUT = range(250, 256)
-MODEL, LIKELIHOOD = 0, 4
+MODEL, LIKELIHOOD, CHEAP = 0, 4, 5
 
 _CHUNK, _OLD_CHUNK, _LENGTH = struct.Struct("<BIII"), struct.Struct("<BII"), struct.Struct("<I")
 

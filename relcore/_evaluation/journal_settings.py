@@ -110,8 +110,18 @@ class Settings:
         """Another observation is no other model, and only begins a setting of its own."""
         return self._number(self._described("likelihood", parts, origin))
 
+    def of_cheap(self, parts: Parts, origin: Origin, position: int, *, anew: bool) -> int:
+        """A cheap model has settings of its own. One whose values have changed begins `anew`."""
+        role = f"cheap {position}"
+        now = self._described(role, parts, origin) | {
+            "details": fingerprint(parts.model.traits.details)
+        }
+        same = [x for x in self.contents.settings if x["role"] == role and x["slot"] == origin.slot]
+        edition = max((x["edition"] for x in same), default=0) + anew
+        return self._number(now | {"edition": edition})
+
     def _described(self, role: str, parts: Parts, origin: Origin) -> dict[str, Any]:
-        functions = parts.all_functions if role == "model" else [parts.likelihood]
+        functions = [parts.likelihood] if role == "likelihood" else parts.all_functions
         declared = functions[0].traits.declaration if functions[0] else None
         if not declared and (role, origin.slot) not in self._codes:
             code = origin.maker or tuple(wrapped and wrapped.function for wrapped in functions)

@@ -169,5 +169,9 @@ class Observed:
     def to_standard(self, physical: Points, /) -> Points:
         return self._padded(self._gate.parts.inputs.to_standard(physical))
 
+    def to_physical(self, points: Points, /) -> Points:
+        inputs = self._gate.parts.inputs
+        return inputs.to_physical(points[:, : inputs.dimension])
+
     def steps(self) -> list[tuple[Values, Values]]:
         return [(self._padded(x[None])[0], edges) for x, edges in self._gate.parts.inputs.steps()]

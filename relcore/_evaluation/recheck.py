@@ -16,7 +16,7 @@ from relcore._base.errors import InputError, Outage
 from relcore._base.surroundings import as_user
 from relcore._evaluation import journal_format as form
 from relcore._evaluation.comparison import explains, gaps
-from relcore._evaluation.journal import Journal
+from relcore._evaluation.journal import Channels, Journal
 from relcore._evaluation.journal_settings import Origin, dry_run, outcome_of, placed
 from relcore._models.function import UserFunction
 from relcore._models.layout import Layout
@@ -105,6 +105,18 @@ def recheck(journal: Journal, origin: Origin, run: Runner) -> Iterator[str]:
             "begun. A few stored values were run again and agree, so all were used. If the change "
             "affects any others, this answer is wrong; use a new journal."
         )
+
+
+def has_other_values(cheap: Channels, run: Runner) -> bool:
+    """Whether a cheap model no longer gives what is stored for it."""
+    contents = cheap.book.contents
+    for key, function in cheap.channels.items():
+        if key in contents.rows:
+            stored = outcome_of(contents, key, function)
+            if len(stored.rows_with(Status.VALID)):
+                witnesses = Witnesses.among(function, contents.rows[key].points, stored, 2)
+                return bool(witnesses.change(run))
+    return False
 
 
 def _witnesses(journal: Journal, origin: Origin) -> Iterator[Witnesses]:

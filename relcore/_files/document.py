@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import os
 import re
 import tomllib
@@ -37,15 +38,27 @@ class Document:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self._words: list[tuple[str, int]] = []
+        self._within: tuple[str, ...] = ()
         text = re.sub("\r+\n?", "\n", self._decode(self._read()))
         # Loading a model may change the working folder.
         self._folder = self.path.absolute().parent
         self._spellings = _spellings(text)
         text = self._tidy(unicodedata.normalize("NFC", text))
+        lines = enumerate(text.split("\n"), start=1)
+        self._headers = {number for number, x in lines if x.lstrip().startswith("[[")}
         try:
             self.data: dict[str, Any] = tomllib.loads(text)
         except ValueError as error:
             self._explain(str(error), text.split("\n"))
+
+    def part(self, key: str, entry: int, data: dict[str, Any]) -> Document:
+        """With this `data`, whose mistakes are placed in an entry of the array of tables `key`."""
+        part = copy.copy(self)
+        words = self._words
+        starts = [i for i, x in enumerate(words) if x[0] == key and x[1] in self._headers]
+        start = starts[entry - 1] if entry <= len(starts) else 0
+        vars(part).update(data=data, _words=words[start:], _within=(key,))
+        return part
 
     @contextlib.contextmanager
     def at(self, *keys: str, entry: int | None = None) -> Iterator[None]:
@@ -59,7 +72,7 @@ class Document:
 
     def fail(self, message: str, *keys: str, entry: int | None = None) -> NoReturn:
         """Raise an error about the value under this path of keys, or about one entry of it."""
-        line, words = None, iter(self._words)
+        line, words, keys = None, iter(self._words), (*self._within, *keys)
         for key in keys:
             line = next((number for word, number in words if word == key), line)
         place = ".".join(keys)[:200] + (f", entry {entry}" if entry else "")

@@ -21,11 +21,14 @@ from relcore._inputs.copulas import Copula, copula
 from relcore._inputs.vectors import layout_of
 from relcore._models.formula_parser import parse_formula
 from relcore._models.traits import traits_of
+from relcore._problems.cheap import Cheap, cheap
 from relcore._problems.problem import Problem
 
 FORMAT_VERSION = 1
 
 _SETTINGS = ("name", "on_invalid", "retries", "difference_step", "vectorized", "remote", "system")
+_CHEAP_MODELS = ("limit_state", "python", "solver", "umbridge")
+_CHEAP_SETTINGS = ("cost", "name", "vectorized")
 _OBSERVATIONS = ("likelihood", "log_likelihood")
 _KEYS = (
     "limit_state",
@@ -34,6 +37,7 @@ _KEYS = (
     "inputs",
     "correlation",
     "copulas",
+    "cheap",
     *_OBSERVATIONS,
     *_SETTINGS,
     "format_version",
@@ -62,12 +66,14 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     for key, value in settings.items():
         with document.at(key):
             Problem(abs, 1, **{key: value})
+    cheap_models = _cheap_models(document, vectors)
     try:
         return Problem(
             limit_state,
             inputs,
             correlation=correlation,
             copulas=copulas,
+            cheap=cheap_models,
             likelihood=plain,
             log_likelihood=logarithmic,
             **settings,
@@ -76,9 +82,15 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
         for name in inputs:
             if str(error).startswith((f"Input {name!r}:", f"Input {name!r}, at")):
                 document.fail(str(error), "inputs", name)
-        about = re.search("copula of|correlation|argument|placeholder|format|$", str(error))
+        about = re.search(
+            "cheap model|copula of|correlation|argument|placeholder|format|$", str(error)
+        )
         place = {"correlation": ["correlation"], "argument": ["python"], "placeholder": ["solver"]}
-        place |= {"format": place["placeholder"], "copula of": ["copulas"]}
+        place |= {
+            "format": place["placeholder"],
+            "copula of": ["copulas"],
+            "cheap model": ["cheap"],
+        }
         document.fail(str(error), *place.get(about[0] if about else "", ["inputs"]))
 
 
@@ -103,6 +115,29 @@ def _limit_state(document: Document, vectors: Mapping[str, Array]) -> Callable[.
                 'Give text in quotes: either limit_state = "R - S" or python = "model.py:g".'
             )
         return _python_function(document, data["python"])
+
+
+def _cheap_models(document: Document, vectors: Mapping[str, Array]) -> list[Cheap]:
+    data, tables = document.data, document.data.get("cheap", [])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        document.fail("Give a [[cheap]] table for each, in two pairs of brackets.", "cheap")
+    found = []
+    for number, table in enumerate(tables, start=1):
+        shared: dict[str, Any] = {key: data[key] for key in ("inputs", "system") if key in data}
+        # Another mesh has the same responses, and so the same formula around them.
+        if table.keys() & SOURCES and data.keys() & SOURCES and "limit_state" in data:
+            shared["limit_state"] = data["limit_state"]
+        part = document.part("cheap", number, shared | table)
+        part.check_keys(table, (*_CHEAP_MODELS, *_CHEAP_SETTINGS))
+        part.check_number(table.get("cost"), "cost")
+        if "cost" not in table:
+            part.fail("Give the cost of one run, in runs of the limit state, as cost = 0.02.")
+        if not table.keys() & _CHEAP_MODELS or {"limit_state", "python"} <= table.keys():
+            part.fail("Give one of limit_state, python, [cheap.solver] and [cheap.umbridge].")
+        model = _limit_state(part, vectors)
+        with part.at():
+            found.append(cheap(model, **{k: x for k, x in table.items() if k in _CHEAP_SETTINGS}))
+    return found
 
 
 def _likelihood(

@@ -10,6 +10,7 @@ import attrs
 from relcore._inputs.assembly import build_inputs
 from relcore._inputs.joint import Inputs
 from relcore._models.function import UserFunction
+from relcore._problems.cheap import Cheap
 
 InvalidPolicy = Literal["raise", "fail", "safe"]
 
@@ -22,6 +23,9 @@ class Parts:
     gradient: UserFunction | None
     stand_in: tuple[UserFunction, UserFunction | None] | None
     """With its gradient."""
+
+    cheap: tuple[tuple[Cheap, UserFunction], ...]
+    """Each as it was declared, and as it is called."""
 
     likelihood: UserFunction | None
     is_logarithmic: bool
@@ -49,7 +53,8 @@ class Parts:
         helpers = (helper and helper.function for helper in self.all_functions[1:])
         rule = [self.model.rule.given] if self.model.rule else []
         observed = [(self.likelihood_key, self.likelihood.function)] if self.likelihood else []
-        return (*self.given, *helpers, *rule, *self.inputs.copulas, *observed)
+        cheap = [(x.model, x.cost, x.vectorized) for x, _ in self.cheap]
+        return (*self.given, *helpers, *rule, *self.inputs.copulas, *observed, *cheap)
 
     def with_constants(self, values: Mapping[str, float]) -> Parts:
         """The laws are built again only if they depend on these."""
@@ -70,7 +75,24 @@ class Parts:
             gradient=gradient,
             stand_in=(stand_in, slope) if stand_in else None,
             likelihood=likelihood,
+            cheap=tuple((x, own.with_constants(constants)) for x, own in self.cheap),
             given=(limit_state, given, correlation, *rest),
+        )
+
+    def with_cheap_model(self, position: int) -> Parts:
+        """The problem that has this cheap model as its limit state."""
+        model = self.cheap[position][1]
+        return attrs.evolve(
+            self,
+            model=model,
+            step=max(model.traits.difference_step or 0, self.step),
+            on_invalid="raise",
+            retries=0,
+            well_behaved=False,
+            gradient=None,
+            stand_in=None,
+            likelihood=None,
+            cheap=(),
         )
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, get_args
 
 from relcore._base.errors import InputError, unknown
@@ -14,6 +14,7 @@ from relcore._models.formula import Formula, Formulas
 from relcore._models.function import UserFunction
 from relcore._models.rule import checked_rule
 from relcore._models.traits import is_offline, traits_of
+from relcore._problems.cheap import Cheap, checked_cheap
 from relcore._problems.parts import InvalidPolicy, Parts
 
 _Problem = TypeVar("_Problem", bound="Problem")
@@ -46,6 +47,7 @@ class Problem:
         likelihood: Of an observation, so that the probability is that given it. It takes what g
             takes, and returns numbers of zero or more, or true and false.
         log_likelihood: In its place, its natural logarithm, which many readings cannot underflow.
+        cheap: A list of `relcore.cheap`: quicker, rougher models of g, which may guide a method.
     """
 
     @own_errors()
@@ -67,6 +69,7 @@ class Problem:
         copulas: Any = (),
         likelihood: Callable[..., Any] | None = None,
         log_likelihood: Callable[..., Any] | None = None,
+        cheap: Sequence[Cheap] = (),
     ) -> None:
         if on_invalid not in get_args(InvalidPolicy):
             raise InputError(unknown("on_invalid policy", on_invalid, get_args(InvalidPolicy)))
@@ -91,6 +94,8 @@ class Problem:
             likelihood = log_likelihood
         joint = build_inputs(inputs, correlation, copulas)
 
+        may_omit = joint.names or () if likelihood is not None else joint.conditions
+
         def bind(function: Any, **options: Any) -> UserFunction:
             return UserFunction(
                 function,
@@ -99,12 +104,19 @@ class Problem:
                 constants=joint.constants,
                 lengths={name: len(x) for name, x in joint.vectors.items()},
                 may_be_undefined=joint.is_conditional,
-                may_omit=joint.names or () if likelihood is not None else joint.conditions,
-                **{"vectorized": takes_batches(function), **options},
+                **{"vectorized": takes_batches(function), "may_omit": may_omit, **options},
             )
 
-        def takes_batches(function: Any) -> bool:
-            return vectorized and getattr(function, "vectorized", True) is not False
+        def takes_batches(function: Any, declared: bool | None = None) -> bool:
+            declared = vectorized if declared is None else declared
+            return declared and getattr(function, "vectorized", True) is not False
+
+        def bind_cheap(x: Cheap) -> UserFunction:
+            batches = takes_batches(x.model, x.vectorized)
+            try:
+                return bind(x.model, rule=rule, vectorized=batches, may_omit=joint.names or ())
+            except InputError as error:
+                raise InputError(f"The cheap model {x.name!r}: {error}") from None
 
         def wrap(function: Any, slope: Any) -> tuple[UserFunction, UserFunction | None]:
             if rule:
@@ -133,6 +145,7 @@ class Problem:
             model=model,
             gradient=slope,
             stand_in=None if stand_in is None else wrap(stand_in, None),
+            cheap=tuple((x, bind_cheap(x)) for x in checked_cheap(cheap)),
             on_invalid=on_invalid,
             retries=retries,
             step=step,

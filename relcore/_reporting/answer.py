@@ -14,6 +14,7 @@ import numpy as np
 from relcore._base.output import write_text
 from relcore._base.surroundings import members_with_own_errors
 from relcore._base.text import legible, printable
+from relcore._reporting.cheap import CheapUse, cheap_facts, equivalent, stored_cheap
 from relcore._reporting.table import Table, facts
 from relcore._version import __version__
 
@@ -44,6 +45,7 @@ class Wording:
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Answer:
     evaluations: int
+    cheap_models: list[CheapUse]
     rounds: int | None
     reused_evaluations: int
     status: str
@@ -52,6 +54,16 @@ class Answer:
     warnings: list[str]
     method: dict[str, Any]
     seed: int
+
+    @property
+    def cheap_evaluations(self) -> list[int]:
+        """The runs of each cheap model."""
+        return [x.evaluations for x in self.cheap_models]
+
+    @property
+    def equivalent_evaluations(self) -> float:
+        """The runs of all models, each at its cost in runs of the limit state."""
+        return equivalent(self.evaluations, self.cheap_models)
 
     def plot(self) -> Figure:
         raise NotImplementedError
@@ -66,6 +78,7 @@ class Answer:
         return {
             "Method": self.method["name"],
             "Evaluations": evaluations_text(self.evaluations, self.reused_evaluations),
+            **cheap_facts(self.evaluations, self.cheap_models),
             **({"Rounds": f"{self.rounds:,}"} if self.rounds else {}),
             "Status": self.status,
             "Seed": str(self.seed),
@@ -75,7 +88,8 @@ class Answer:
         """As strict JSON. A number that is not finite is the text "inf", "-inf" or "nan"."""
         head = {"kind": self._wording().kind.lower(), "format_version": FORMAT_VERSION}
         shared = {name: getattr(self, name) for name in attrs.fields_dict(Answer)}
-        del shared["reused_evaluations"]
+        del shared["reused_evaluations"], shared["cheap_models"]
+        shared |= stored_cheap(self.evaluations, self.cheap_models)
         stored: dict[str, Any] = strict(head | shared | self._stored())
         return stored | {"relcore_version": __version__}
 

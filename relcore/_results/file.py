@@ -17,6 +17,7 @@ from relcore._explain.curve import Errors, errors_of
 from relcore._explain.explanation import Explanation
 from relcore._explain.sensitivity import Sensitivity
 from relcore._reporting.answer import strict
+from relcore._reporting.cheap import restored_cheap, stored_cheap
 from relcore._results.findings import Findings, Region, estimate_of, explanation_of
 
 FORMAT_VERSION = 4
@@ -60,6 +61,7 @@ def to_dict(result: Findings) -> dict[str, Any]:
         "cov": _or_null(result.cov),
         "interval": list(result.interval()),
         **strict(stored),
+        **stored_cheap(result.evaluations, result.cheap_models),
         "sensitivity": sensitivity and {k: attrs.asdict(x) for k, x in sensitivity.items()},
         "degrees_of_freedom": _or_null(estimate_of(result).degrees_of_freedom),
         "curvatures": strict(result.curvatures),
@@ -157,6 +159,7 @@ def _restore(stored: Mapping[str, Any]) -> dict[str, Any]:
             np.array(sample["points"], float).reshape(-1, len(stored["input_names"])),
             np.array(sample["log_weights"], float),
         ),
+        cheap_models=restored_cheap(stored),
         reused_evaluations=stored["reused_evaluations"],
         **{name: stored[name] for name in _PLAIN_FIELDS},
     )

@@ -20,6 +20,7 @@ from relcore._explain.components import Component
 from relcore._explain.curve import Curve
 from relcore._explain.explanation import Explainer, Explanation
 from relcore._explain.sensitivity import Sensitivity
+from relcore._reporting.cheap import CheapUse, equivalent
 
 Status = Literal["converged", "budget-exhausted", "stalled", "no-failure-found", "mostly-invalid"]
 
@@ -51,6 +52,9 @@ class Findings:
 
     evaluations: int
     """Every point at which the limit state was asked for."""
+
+    cheap_models: list[CheapUse]
+    """Each one's `name`, `cost`, `evaluations`, `invalid_evaluations` and `agreement` with g."""
 
     rounds: int | None
     """The batches of those that had to wait for the one before; None from an earlier release."""
@@ -118,6 +122,16 @@ class Findings:
         return self._estimate.cov
 
     @property
+    def cheap_evaluations(self) -> list[int]:
+        """The runs of each cheap model."""
+        return [x.evaluations for x in self.cheap_models]
+
+    @property
+    def equivalent_evaluations(self) -> float:
+        """The runs of all models, each at its cost in runs of the limit state."""
+        return equivalent(self.evaluations, self.cheap_models)
+
+    @property
     def design_point(self) -> dict[str, float] | None:
         """FORM's most likely failure, in physical terms; None for other methods."""
         return self.regions[0].point if math.isnan(self.cov) else None
@@ -165,6 +179,7 @@ class Findings:
             x=np.arange(1, len(found[0]) + 1),
             probability=found[0],
             evaluations=self.evaluations,
+            cheap_models=self.cheap_models,
             rounds=self.rounds,
             reused_evaluations=self.reused_evaluations,
             status=self.status,

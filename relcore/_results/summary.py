@@ -10,6 +10,7 @@ from relcore._base.errors import listing
 from relcore._base.text import legible, printable
 from relcore._explain.components import Component
 from relcore._reporting.answer import evaluations_text
+from relcore._reporting.cheap import cheap_facts
 from relcore._reporting.table import facts
 from relcore._results.findings import Findings, explanation_of
 
@@ -31,6 +32,7 @@ def answer(result: Findings, index: str = "β") -> dict[str, str]:
         "Evaluations": evaluations_text(result.evaluations, result.reused_evaluations),
         "Invalid evaluations": f"{result.invalid_evaluations:,}".lstrip("0")
         + f", with {result.invalid_share:.0%} of the probability" * bool(result.invalid_share),
+        **cheap_facts(result.evaluations, result.cheap_models),
         "Rounds": f"{result.rounds:,}" if result.rounds else "",
         "Gradient evaluations": f"{result.gradient_evaluations:,}".lstrip("0"),
         "Status": result.status,

@@ -26,7 +26,7 @@ def ratios(cells: Sequence[Summary], gradient_cost: float) -> dict[int | None, d
         budget = description_of(cell).get("budget")
         label = description_of(cell)["family"] if budget else cell.method
         # At an equal budget, evaluations that were left unused earn nothing.
-        cost = (budget or cell.evaluations) + gradient_cost * cell.gradient_evaluations
+        cost = (budget or cell.equivalent_evaluations) + gradient_cost * cell.gradient_evaluations
         counts = is_whole(cell) and 2 * cell.unconverged <= cell.runs
         work = max(cell.relative_rmse, _LEAST_RMSE) ** 2 * max(cost, 1) if counts else math.inf
         works[budget][label][cell.problem] = work

@@ -11,7 +11,17 @@ import numpy as np
 from relcore._studies.runner import Record
 
 _WHOLE = ("repeat", "seed", "evaluations", "gradient_evaluations", "steps", "rounds")
-_NUMBERS = (*_WHOLE[:2], "probability", "cov", "low", "high", *_WHOLE[2:5], "seconds", "rounds")
+_NUMBERS = (
+    *_WHOLE[:2],
+    "probability",
+    "cov",
+    "low",
+    "high",
+    *_WHOLE[2:5],
+    "seconds",
+    "rounds",
+    "equivalent_evaluations",
+)
 
 
 class RunTable:

@@ -51,6 +51,7 @@ class Record(NamedTuple):
     """The last value of each of the method's own figures, as JSON."""
 
     rounds: int | None = None
+    equivalent_evaluations: float | None = None
 
     @property
     def is_unanswered(self) -> bool:
@@ -108,8 +109,9 @@ def _run(cell: Cell, repeat: int, seed: int) -> Record:
         result.evaluations,
         result.gradient_evaluations,
         len(result.history),
-        json.dumps({k: x for k, x in figures.items() if k not in (*Record._fields[:-1], "run")}),
+        json.dumps({k: x for k, x in figures.items() if k not in (*Record._fields[:-2], "run")}),
         result.rounds,
+        result.equivalent_evaluations,
     )
 
 

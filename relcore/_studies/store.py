@@ -21,7 +21,7 @@ from relcore._plugins.versions import package_versions
 from relcore._studies.runner import Record
 from relcore._studies.write_ahead import WriteAhead, write_ahead
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"rcst")
 
 _SCHEMA = f"""
@@ -37,19 +37,16 @@ CREATE TABLE IF NOT EXISTS runs (
     status TEXT NOT NULL, message TEXT NOT NULL,
     probability REAL, cov REAL, low REAL, high REAL, far_low REAL, far_high REAL,
     evaluations INTEGER, gradient_evaluations INTEGER, steps INTEGER, figures TEXT NOT NULL,
-    rounds INTEGER,
+    rounds INTEGER, equivalent_evaluations REAL,
     PRIMARY KEY (cell, repeat)
 ) WITHOUT ROWID;
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-_FROM_VERSION_1 = f"""
-BEGIN IMMEDIATE;
-ALTER TABLE runs ADD COLUMN rounds INTEGER;
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+_ADDED = (("rounds", "INTEGER", "NULL"), ("equivalent_evaluations", "REAL", "evaluations"))
+"""The column that each version from 2 on has added, with its type and its value for older runs."""
+
 _COLUMNS = ", ".join(Record._fields)
 _INSERT = (
     f"INSERT OR REPLACE INTO runs (cell, environment, {_COLUMNS}) "
@@ -119,10 +116,17 @@ def _prepare(connection: sqlite3.Connection, path: object, *, create: bool) -> N
         raise InputError(f"{path} has format version {version}, from a later release. Upgrade.")
     if not tables:
         connection.executescript(_SCHEMA)
-    elif version == 1 and create:
-        connection.executescript(_FROM_VERSION_1)
-    elif version == 1:  # A reader leaves the file as it is.
-        connection.execute("CREATE TEMP VIEW runs AS SELECT *, NULL AS rounds FROM main.runs")
+    elif (lacking := _ADDED[version - 1 :]) and create:
+        changes = "".join(
+            f"ALTER TABLE runs ADD COLUMN {name} {kind}; UPDATE runs SET {name} = {value};"
+            for name, kind, value in lacking
+        )
+        connection.executescript(
+            f"BEGIN IMMEDIATE; {changes} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
+        )
+    elif lacking:  # A reader leaves the file as it is.
+        columns = ", ".join(f"{value} AS {name}" for name, _, value in lacking)
+        connection.execute(f"CREATE TEMP VIEW runs AS SELECT *, {columns} FROM main.runs")
 
 
 class Store:

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 CSV_FORMAT_VERSION = 3
 
 _WITH_INTERVALS = ("mean", "relative_bias", "empirical_cov", "relative_rmse", "work", "coverage")
-_LAST = ("unanswered", "interval_width", "rounds")  # The others keep their first places.
+# The others keep their first places.
+_LAST = ("unanswered", "interval_width", "rounds", "equivalent_evaluations")
 
 
 @members_with_own_errors

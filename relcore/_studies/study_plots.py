@@ -90,7 +90,7 @@ def plot_error(cells: Sequence[Summary], gradient_cost: float) -> Figure:
     """Cells that differ only in effort are joined. The bars are 95% bootstrap intervals."""
 
     def cost_of(cell: Summary) -> float:
-        return cell.evaluations + gradient_cost * cell.gradient_evaluations
+        return cell.equivalent_evaluations + gradient_cost * cell.gradient_evaluations
 
     figure, styles = new_figure(), _styles(map(family_of, cells))
     for axes, group in _panels(figure, cells, 3.6, 2.8):

@@ -39,6 +39,7 @@ _COLUMNS: dict[str, Callable[[Summary], str]] = {
     "own CoV": lambda cell: number(cell.reported_cov),
     "RMSE": lambda cell: number(cell.relative_rmse),
     "evals": lambda cell: number(cell.evaluations, ",.0f"),
+    "equiv": lambda cell: number(cell.equivalent_evaluations, ",.0f"),
     "grads": lambda cell: number(cell.gradient_evaluations, ",.0f"),
     "steps": lambda cell: number(cell.steps, ".1f"),
     "rounds": lambda cell: number(cell.rounds, ",.1f"),
@@ -58,6 +59,7 @@ _HEADINGS = {
     "reported_cov": "own CoV",
     "relative_rmse": "RMSE",
     "evaluations": "evals",
+    "equivalent_evaluations": "equiv",
     "gradient_evaluations": "grads",
     "coverage": "cover",
     "interval_width": "width",
@@ -69,10 +71,13 @@ _HEADINGS = {
 """For a column that is asked for by its attribute."""
 
 
+def _has_cheap_runs(study: Comparison) -> bool:
+    return any(cell.equivalent_evaluations > cell.evaluations + 1e-9 for cell in study.cells)
+
+
 def study_table(study: Comparison, notes: list[str], columns: Iterable[str] | None = None) -> Table:
-    chosen = (
-        [columns] if isinstance(columns, str) else list(_COLUMNS if columns is None else columns)
-    )
+    usual = [name for name in _COLUMNS if name != "equiv" or _has_cheap_runs(study)]
+    chosen = [columns] if isinstance(columns, str) else usual if columns is None else list(columns)
     chosen = [_HEADINGS.get(name, name) for name in chosen if name not in ("problem", "method")]
     for name in (name for name in chosen if name not in _COLUMNS):
         raise InputError(unknown("column", name, _COLUMNS))
@@ -116,6 +121,10 @@ def remarks(study: Comparison) -> list[str]:
         found.append(
             f"An earlier release stored runs of {problem}, and no values to check its model by. "
             "If that has changed since, use a new store."
+        )
+    if _has_cheap_runs(study):
+        found.append(
+            "Work and budgets go by equiv: the evaluations, with cheap runs at their cost."
         )
     if study.gradient_cost:
         found.append(f"In work, a gradient costs {study.gradient_cost:g} evaluations.")

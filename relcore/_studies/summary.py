@@ -19,6 +19,7 @@ from relcore._studies.runner import Record
 
 _RESAMPLES = 1000
 _BLOCK = 2**16
+_COUNTS = ("equivalent_evaluations", "gradient_evaluations", "steps", "rounds")
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -56,11 +57,14 @@ class Summary:
 
     relative_rmse: float
     evaluations: float
+    equivalent_evaluations: float
+    """With the runs of cheap models at their cost."""
+
     gradient_evaluations: float
     steps: float
     rounds: float
     work: float
-    """relative_rmse² × evaluations, with the gradients' price. Lower is better."""
+    """relative_rmse² × equivalent_evaluations, with the gradients' price. Lower is better."""
 
     coverage: float
     """The share of runs whose 95% interval holds the reference."""
@@ -115,7 +119,7 @@ def summarise(
 ) -> Summary:
     """Read a cell's records, of which there are at most `most`, in one pass."""
     reference = description["reference"] or math.nan
-    estimates, evaluations, gradients, widths = np.full((4, most), np.nan)
+    estimates, evaluations, charges, widths = np.full((4, most), np.nan)
     counts: Counter[str] = Counter()
     means, figures, table = _Means(), _Means(), RunTable(most)
     first_error = ""
@@ -131,10 +135,10 @@ def summarise(
             first_error = first_error or record.message
             continue
         estimates[row] = 0.0 if unanswered else record.probability
-        evaluations[row], gradients[row] = record.evaluations, record.gradient_evaluations
-        means.add(
-            {key: getattr(record, key) for key in ("gradient_evaluations", "steps", "rounds")}
-        )
+        evaluations[row] = record.evaluations
+        charges[row] = (record.equivalent_evaluations or 0) - evaluations[row]
+        charges[row] += gradient_cost * (record.gradient_evaluations or 0)
+        means.add({key: getattr(record, key) for key in _COUNTS})
         figures.add(json.loads(record.figures))
         if not unanswered:
             counts["covered"] += _within(reference, record.low, record.high)
@@ -145,9 +149,10 @@ def summarise(
     runs, answered = counts["runs"], ~np.isnan(estimates)
     scored = runs if reference > 0 and runs else math.nan
     accuracy, intervals = _accuracy(
-        estimates[answered], evaluations[answered], gradient_cost * gradients[answered], reference
+        estimates[answered], evaluations[answered], charges[answered], reference
     )
     widths = widths[~np.isnan(widths)]
+    counted: dict[str, Any] = {key: means[key] for key in _COUNTS}
     if scored > 0:
         intervals["coverage"] = Estimate.from_counts(counts["covered"], runs).interval(0.95)
     return Summary(
@@ -163,9 +168,7 @@ def summarise(
         interval_width=float(np.median(widths)) / reference if len(widths) else math.nan,
         **accuracy,
         reported_cov=means["cov"],
-        gradient_evaluations=means["gradient_evaluations"],
-        steps=means["steps"],
-        rounds=means["rounds"],
+        **counted,
         coverage=counts["covered"] / scored,
         flagged=counts["flagged"] / (runs or math.nan),
         silently_wrong=counts["silent"] / scored,

@@ -24,7 +24,7 @@ BLURRED_REACH = 2.5  # In blurs: how far outside the model's failure domain line
 _EVEN, _POWER = 0.15, 0.3  # This share of the lines goes to regions by a power of their weights.
 # The shares of the checks that lie near a crossing, far from it, and anywhere behind it.
 _NEAR, _FAR, _BEHIND_SHARE = 0.7, 0.18, 0.12
-_LEAST_WIDTH, _FAR_WIDTH = 0.005, 0.5
+LEAST_WIDTH, _FAR_WIDTH = 0.005, 0.5
 
 
 @attrs.frozen(eq=False)
@@ -121,7 +121,7 @@ class Lines:
         """
         n, crossings = len(widths), _NODES[:-1] + self._parts * _STEPS
         rows, chances = np.arange(n), self._crossing_chances
-        widths = widths.clip(_LEAST_WIDTH, _FAR_WIDTH)
+        widths = widths.clip(LEAST_WIDTH, _FAR_WIDTH)
         behind = self._masses * (self._margins[:, 1:] <= 0) + 1e-9 * self._masses + 1e-300
         behind /= behind.sum(axis=1, keepdims=True)
         kinds, cells = rng.choice(3, n, p=[_NEAR, _FAR, _BEHIND_SHARE]), _choice(behind, rng)
@@ -137,9 +137,15 @@ class Lines:
             densities += share * (chances * np.exp(-offsets / width) / (2 * width)).sum(axis=1)
         falls = (np.diff(self.log_densities) / _STEPS)[rows, cells]
         logs = self.log_densities[rows, cells] + (places - _NODES[cells]) * falls
-        margins = self._margins[rows, cells + (places > crossings[rows, cells])]
         nearest = np.where(chances > 0.01, offsets, np.inf).min(axis=1)
-        return places, nearest, margins <= 0, inside * np.exp(inside * logs) / densities
+        return places, nearest, self.fails(places), inside * np.exp(inside * logs) / densities
+
+    def fails(self, places: Values) -> Mask:
+        """At a place on each line, as `probabilities` counts it."""
+        rows = np.arange(len(places))
+        cells = (np.searchsorted(_NODES, places) - 1).clip(0, len(_STEPS) - 1)
+        is_past = places > _NODES[cells] + self._parts[rows, cells] * _STEPS[cells]
+        return np.asarray(self._margins[rows, cells + is_past] <= 0)
 
     @property
     def _margins(self) -> Points:

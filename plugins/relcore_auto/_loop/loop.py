@@ -143,11 +143,11 @@ class Loop:
 
     def testing_cost(self, run: Run) -> float:
         """The runs that tests of this model would still need to meet the target."""
-        whole = _RUNS_A_LINE * min(self._work, 100) / target_of(run) ** 2
+        whole = _RUNS_A_LINE * min(self.work, 100) / target_of(run) ** 2
         return whole * max(1 - (target_of(run) / self.pool.cov) ** 2, 0)
 
     @property
-    def _work(self) -> float:
+    def work(self) -> float:
         """What a line of the next test is expected to leave."""
         if self._has_stalled(4, 0.7):  # One wild line must not decide, nor one lucky test.
             works = np.array([test.work for test in self.tests[-4:]])
@@ -158,7 +158,7 @@ class Loop:
 
     def _cost(self, run: Run) -> float:
         """Of tests that meet the target. A tight one waits no longer, since learning goes on."""
-        return _RUNS_A_LINE * self._work / max(target_of(run), 0.03) ** 2
+        return _RUNS_A_LINE * self.work / max(target_of(run), 0.03) ** 2
 
     def _has_stalled(self, count: int, factor: float) -> bool:
         """Whether over so many tests the shifts have not fallen by that factor."""
@@ -244,7 +244,7 @@ class Loop:
             if model.rests_on_signs:  # A sign moves a crossing only roughly.
                 is_mixed = len(model.smooth) > 1 and any(x.steps[1] for x in model.smooth)
                 test = attrs.evolve(test, roughness=1.5, hidden=_HIDDEN * is_mixed)
-            pool, test = pool.extended(solution, test, self._work, self.settings, run)
+            pool, test = pool.extended(solution, test, self.work, self.settings, run)
             assert test.runs is not None
             loop = attrs.evolve(self, runs=self.runs + test.runs, tests=(*self.tests, test))
         counts = is_ready and bool(
@@ -267,7 +267,7 @@ class Loop:
             self.search.qualified(pool.estimate(Name.MODEL.value)),
             regions=solution.regions(),
             search=str(reach),
-            failed_components=model.failed_components(points, self.runs) if is_system else None,
+            failed_components=model.failed_components(points, loop.runs) if is_system else None,
             invalid_share=float(pool.failures.weights @ model.invalid(points)),
         )
         return loop, Progress(estimate, done=done, can_refine=True, figures=figures)

@@ -16,10 +16,10 @@ from relcore_auto._shared.route import CUT_SHORT, Settings, Unsuited
 from relcore_auto._shared.runs import Runs
 
 MOST_GRADIENTS, _MOST_SPLITS = 12, 3  # In many inputs, more make sampling by sign the cheaper way.
-_FEW_INPUTS = 12  # Up to here a gradient is so cheap that every lead gets one.
+FEW_INPUTS = 12  # Up to here a gradient is so cheap that every lead gets one.
 _INSIDE, _OPPOSITE = 7, 6  # Runs behind the boundary, and across the origin from it.
 _UNUSUAL = 4.0  # Times the model's usual error.
-_SURPRISE = 0.7  # In deviations of the inputs.
+SURPRISE = 0.7  # In deviations of the inputs.
 _RETRIES = 2
 _DENT = 5  # Inputs, beyond which a model learns little of a mode from a few runs.
 _UNFOLLOWED = " A run failed where the model showed no failure, and was not followed up."
@@ -74,8 +74,8 @@ class Search:
         effort = settings.depth * min(settings.spent(run) / 15, 40)
         # A g that has shown kinks may have corners too, which few wide runs hit.
         bought = len(model.directions) * (not run.limit_state.has_gradient())
-        has_kinks = self.first > 0 or model.size > len(model.fits) or bought > (d > _FEW_INPUTS)
-        opposite = 1.3 * rng.standard_normal((_OPPOSITE * (d > _FEW_INPUTS), d))
+        has_kinks = self.first > 0 or model.size > len(model.fits) or bought > (d > FEW_INPUTS)
+        opposite = 1.3 * rng.standard_normal((_OPPOSITE * (d > FEW_INPUTS), d))
         parts = [
             failures.points[failures.resample(int(_INSIDE * settings.depth + 1), rng)],
             opposite - 0.4 * failures.weights @ failures.points,
@@ -102,9 +102,9 @@ class Search:
         search = Search(self.retries + (not is_cut), self.first, is_done, is_cut=is_cut, gap=gap)
 
         falls, runs = before - after, runs + found
-        is_lead = (found.margins <= 0) & (before > 0) & (falls > _SURPRISE)
+        is_lead = (found.margins <= 0) & (before > 0) & (falls > SURPRISE)
         usual = _UNUSUAL * (np.quantile(np.abs(falls[wide]), 0.4) if len(wide) > 4 else test.blur)
-        if has_kinks or d <= _FEW_INPUTS:
+        if has_kinks or d <= FEW_INPUTS:
             is_lead |= falls > np.maximum(after, max(2, usual))
         elif 0 < len(rows := np.flatnonzero(is_lead & (falls < usual))) < run.allowance / 2:
             # The model's usual error so far out is undone by a step away from its own boundary.
@@ -116,7 +116,7 @@ class Search:
             is_lead[across[falls[across].argmax()]] = falls[across].std() > max(0.35, 4 * test.blur)
         order = np.lexsort([-falls, kinds != 1, found.margins > 0])
         open_, fruitless = (self.unfollowed or found[:0]) + found[order[is_lead[order]]], 0
-        if has_kinks or d <= _FEW_INPUTS:
+        if has_kinks or d <= FEW_INPUTS:
             open_ = _apart(runs[self.first :] if has_kinks else found, solution) + open_
         while open_ and fruitless < 2 and not has_many_modes(model):
             if run.limit_state.evaluations + cost > end:
@@ -135,7 +135,7 @@ class Search:
 def has_many_modes(model: Model) -> bool:
     count, dimension = model.directions.shape
     excess = max(count / MOST_GRADIENTS, (model.size - len(model.fits)) / _MOST_SPLITS)
-    return bool(excess > (1 if dimension > _FEW_INPUTS else 3))
+    return bool(excess > (1 if dimension > FEW_INPUTS else 3))
 
 
 def _apart(runs: Runs, solution: Solution) -> Runs:

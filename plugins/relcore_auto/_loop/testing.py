@@ -7,6 +7,7 @@ run checks the sign of g at a random place on the line, which makes the result u
 from __future__ import annotations
 
 import math
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -20,8 +21,9 @@ from relcore_auto._shared.runs import Runs
 
 _BLUR = (0.02, 0.3)  # The range of the error that lines are drawn for, in deviations of the inputs.
 _ROUGHNESS = (0.25, 1.5)
-_LEAST_LINES, _LEAST_CHECKS = 16, 12  # Of a pool's first test; later ones may have half.
-_UNSEEN = 0.3  # Of one line's share: an error that all the lines so far may have missed.
+LEAST_LINES, _LEAST_CHECKS = 16, 12  # Of a pool's first test; later ones may have half.
+UNSEEN = 0.3  # Of one line's share: an error that all the lines so far may have missed.
+_SECANT_STEPS = 3  # Cheap runs that find a line's crossing.
 _FINEST = 0.01  # The least CoV that one test aims at.
 _SOLVING = 0.3  # The error of the model's own probability, as a part of that of its test.
 
@@ -30,6 +32,26 @@ def untested(probability: float, route: str) -> Estimate:
     """With one degree of freedom, the interval reaches as far as any bound allows."""
     route = f"{route}, untested"
     return Estimate(probability, 3.0, degrees_of_freedom=1, route=route, warnings=CUT_SHORT)
+
+
+class _Evaluate(Protocol):
+    def __call__(self, points: Points, *, probe: bool = True) -> Runs: ...
+
+
+@attrs.frozen(eq=False)
+class Baseline:
+    """A cheap model whose probability is known. A test then measures how g differs from that."""
+
+    at: _Evaluate
+    probability: float
+
+    def followed(self, lines: Lines, rng: np.random.Generator) -> tuple[Lines, Runs, Values]:
+        """The lines as it moves them, its last run on each, and the residuals there."""
+        moved = lines
+        for _ in range(_SECANT_STEPS):
+            runs = self.at(moved.at(moved.crossings(rng)[0]))
+            moved, gaps = lines.moved(runs)
+        return moved, runs, gaps
 
 
 @attrs.frozen(eq=False)
@@ -58,9 +80,14 @@ class Test:
     hidden: float = 0.0
     """What a line may gain or lose at a boundary that few lines cross, and only signs tell of."""
 
+    cheap: Runs | None = None
+    """With a baseline, its values at the lines' first runs."""
+
+    least_blur: float = 0.0
+
     @property
     def blur(self) -> float:
-        return float(np.clip(np.sqrt(np.mean(self.gaps**2)), *_BLUR))
+        return float(np.clip(max(np.sqrt(np.mean(self.gaps**2)), self.least_blur), *_BLUR))
 
     @property
     def factor(self) -> float:
@@ -78,7 +105,15 @@ class Test:
         route = f"{route}, unfinished"
         return Estimate(min(probability * factor, 1), cov, degrees_of_freedom=4, route=route)
 
-    def next(self, draws: Draws, size: int, checks: int, beside: Points, run: Run) -> Test:
+    def next(
+        self,
+        draws: Draws,
+        size: int,
+        checks: int,
+        beside: Points,
+        run: Run,
+        baseline: Baseline | None = None,
+    ) -> Test:
         """A new test, scaled by what this one found. The points `beside` share its first round.
 
         With no checks it takes one round, and is no part of an estimate.
@@ -87,12 +122,17 @@ class Test:
         places, slopes = lines.crossings(run.rng)
         # Runs on the boundary alone would not show how g rises, nor whether it does so in steps.
         points = lines.at(places + np.clip(self.shift, 1e-3, _BLUR[1]) * run.rng.normal(size=size))
+        before, cheap, known, unit = lines, None, np.zeros(size), 1.0
+        if baseline:
+            before, cheap, known = baseline.followed(lines, run.rng)
+            points, unit = cheap.points, draws.probability / baseline.probability
         runs = Runs.at(np.vstack([points, beside]), run)
         first = runs[: len(points)]
         moved, gaps = lines.moved(first)
-        changes = moved.probabilities() - lines.probabilities()
+        changes, gaps = unit * (moved.probabilities() - before.probabilities()), gaps - known
         shifts = np.abs(gaps) / slopes.clip(min=1e-9)
         test = Test(runs, gaps, 1.5 * float(np.median(shifts)), changes, self.roughness, self.reach)
+        test = attrs.evolve(test, cheap=cheap, least_blur=self.least_blur)
         if not (checks and run.limit_state.remaining):
             return test
         rows = np.arange(run.whole_waves(checks)) % size
@@ -101,14 +141,21 @@ class Test:
         widths = np.maximum(self.roughness * shifts[rows].clip(np.median(shifts)), self.reach / 2)
         places, offsets, predicted, weights = moved[rows].checks(widths, run.rng)
         second = Runs.at(moved[rows].at(places), run, probe=False)
-        weights *= size / len(rows)
-        signs = weights * ((second.margins <= 0) * 1.0 - predicted)
-        left = np.median(np.abs(lines[rows].moved(second)[1] - gaps[rows]))
+        weights *= unit * size / len(rows)
+        wrong, later = (second.margins <= 0) * 1.0 - predicted, lines[rows].moved(second)[1]
+        if baseline:
+            own = baseline.at(second.points, probe=False)
+            wrong -= (own.margins <= 0) * 1.0 - before[rows].fails(places)
+            later -= lines[rows].moved(own)[1]
+        signs, left = weights * wrong, np.median(np.abs(later - gaps[rows]))
+        roughness = 1.5 * left / (np.median(np.abs(gaps)) + 1e-3)
         return attrs.evolve(
             test,
             runs=runs + second,
             changes=changes + np.bincount(rows, signs, size),
-            roughness=float(np.clip(1.5 * left / (np.median(np.abs(gaps)) + 1e-3), *_ROUGHNESS)),
+            roughness=float(
+                np.clip(roughness, _ROUGHNESS[0] / (2.5 if baseline else 1), _ROUGHNESS[1])
+            ),
             reach=float(offsets[signs != 0].max(initial=0.7 * self.reach)),
             wrong_sign=float(np.quantile(weights, 0.35)),
         )
@@ -138,7 +185,7 @@ class Pool:
         target, halved = target_of(run), 1 + bool(self.lines or settings.is_sequel)
         size = min(1.2 * work * (self.wanted(target) or 0), settings.spent(run) / 3)
         size = max(size, 1.4 * last.hidden / target - self.lines)
-        size = settings.near(max(size, np.clip(0.5 / target, _LEAST_LINES, 50) / halved), run)
+        size = settings.near(max(size, np.clip(0.5 / target, LEAST_LINES, 50) / halved), run)
         share = np.clip(0.7 * max(last.roughness, last.reach / 2 / (last.shift + 1e-3)), 0.2, 1)
         checks = max(int(share * size) - (settings.batch - 1) // 2, _LEAST_CHECKS // halved)
         if (left := run.allowance) < size + checks + max(2 * settings.batch, _LEAST_CHECKS):
@@ -152,7 +199,7 @@ class Pool:
             raise Unsuited
         test = last.next(draws, size, checks, np.empty((0, run.dimension)), run)
         n, probability, cov = len(test.changes), draws.probability, draws.cov
-        weight = 1 / (work / n + (_UNSEEN / n) ** 2 + cov**2)
+        weight = 1 / (work / n + (UNSEEN / n) ** 2 + cov**2)
         # A few lines know their own scatter only roughly, so the foreseen one counts as two more.
         scatter = (n * float(np.var(test.changes)) + 2 * min(work, 10 * test.work)) / (n + 1)
         error = weight * probability * math.sqrt(scatter / n + (cov * test.factor) ** 2)
@@ -171,7 +218,7 @@ class Pool:
     def cov(self) -> float:
         if not self.total > 0:
             return math.inf
-        return math.hypot(self.error / self.total, self.unseen / self.total, _UNSEEN / self.lines)
+        return math.hypot(self.error / self.total, self.unseen / self.total, UNSEEN / self.lines)
 
     def wanted(self, target: float) -> float | None:
         """The weight that would bring it to the target; None if a fresh start would cost half."""

@@ -23,6 +23,7 @@ def target_of(run: Run) -> float:
 class Name(enum.StrEnum):
     """The routes, in the order in which they are tried."""
 
+    CHEAP = "a tested cheap model"  # `_cheap`
     MODEL = "a tested model of g"  # `_loop`
     PLANES = "tested planes for the components"  # `_planes`
     SIGNS = "sampling by sign"  # `_signs`

@@ -1,0 +1,1 @@
+"""With a cheap model: the loop runs on that, and true runs measure what it gets wrong."""

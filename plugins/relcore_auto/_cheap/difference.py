@@ -1,0 +1,95 @@
+"""P − P_cheap, from lines on which both models are run."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from relcore import Run
+from relcore.protocols import Values
+from relcore_auto._loop.draws import Draws
+from relcore_auto._loop.lines import LEAST_WIDTH
+from relcore_auto._loop.testing import LEAST_LINES, UNSEEN, Baseline, Test
+from relcore_auto._model.solving import Solution
+from relcore_auto._shared.route import Settings, Unsuited
+
+_CHECKED, _LEAST_CHECKS = 0.3, 6  # The share of the lines, and their least number.
+_WRONG_SIGN = 0.3  # What one usually adds to a line.
+_LINES = np.unique(np.geomspace(LEAST_LINES / 2, 1e5, 200).astype(int))
+
+
+def _covs(work: float, worst: float) -> Values:
+    """For each number of lines. Their errors are as in a `Pool`."""
+    return np.asarray(np.hypot(np.sqrt(work / _LINES), math.hypot(worst, UNSEEN) / _LINES))
+
+
+def cheap_target(work: float, price: float, target: float) -> float:
+    """The cheap model's part of the error that costs least, if a CoV of c costs `price` / c²."""
+    left = (0.95 * target**2 - _covs(work, _WRONG_SIGN) ** 2).clip(min=1e-30)
+    costs = (1 + _CHECKED) * _LINES.clip(min=LEAST_LINES) + price / left
+    return float(np.clip(left[costs.argmin()] ** 0.5, 0.3 * target, 0.9 * target))
+
+
+@attrs.frozen(eq=False)
+class Difference:
+    """Relative to the cheap model's probability."""
+
+    foreseen: float
+    """The variance of a line's change."""
+
+    last: Test
+    changes: Values = attrs.field(factory=lambda: np.empty(0))
+    gaps: Values = attrs.field(factory=lambda: np.empty(0))
+    wrong_sign: float = _WRONG_SIGN
+
+    @property
+    def work(self) -> float:
+        """A few lines know their scatter only roughly, so the foreseen one counts as two more."""
+        n = len(self.changes)
+        return (
+            (n * float(np.var(self.changes)) + 2 * self.foreseen) / (n + 1) if n else self.foreseen
+        )
+
+    @property
+    def _worst(self) -> float:
+        if not len(self.changes):
+            return self.wrong_sign
+        wildest = float(np.abs(self.changes - self.changes.mean()).max())
+        return max(wildest, self.wrong_sign)
+
+    @property
+    def factor(self) -> float:
+        return 1 + float(self.changes.mean())
+
+    @property
+    def error(self) -> float:
+        n = len(self.changes)
+        return math.hypot((self.work / n) ** 0.5, self._worst / n, UNSEEN / n)
+
+    def lacking(self, target: float) -> int:
+        """The further lines that would bring the error to the target."""
+        enough = np.append(_covs(self.work, self._worst)[:-1] <= target, True)
+        return int(_LINES[enough.argmax()]) - len(self.changes)
+
+    def extended(
+        self, solution: Solution, baseline: Baseline, target: float, settings: Settings, run: Run
+    ) -> Difference:
+        least = 4 if len(self.changes) else LEAST_LINES // (1 + settings.is_sequel)
+        size = min(max(self.lacking(target), least), max(2 * len(self.changes), 2 * LEAST_LINES))
+        size = settings.near(size + (settings.batch - 1) // 2, run)
+        share = max(0.7 * self.last.roughness, _CHECKED)
+        checks = max(round(share * size), min(_LEAST_CHECKS, size // 2))
+        if (left := run.allowance) < size + checks + max(2 * settings.batch, 6):
+            size = settings.near(left * size / (size + checks), run)
+            size -= (settings.batch if size > settings.batch else size // 3) * (size > left - 2)
+            checks = int(left - size)
+        if not (draws := Draws.of(solution, 0.05, run)).probability:
+            raise Unsuited
+        test = self.last.next(draws, size, checks, np.empty((0, run.dimension)), run, baseline)
+        changes, gaps = np.append(self.changes, test.changes), np.append(self.gaps, test.gaps)
+        # A few checks say little of their usual weight, which follows from their density.
+        width = max(self.last.roughness * test.shift, test.reach / 2, LEAST_WIDTH)
+        wrong_sign = 4 * max(solution.beta, 1) * width * size / max(checks, 1)
+        return Difference(self.foreseen, test, changes, gaps, wrong_sign)

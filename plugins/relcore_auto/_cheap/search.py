@@ -1,0 +1,58 @@
+"""The search for failure that g has and the cheap model lacks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from relcore import Run
+from relcore_auto._cheap.corrected import Corrected
+from relcore_auto._loop.scouting import Reach, doubts
+from relcore_auto._loop.search import FEW_INPUTS, SURPRISE
+from relcore_auto._model.solving import Solution
+from relcore_auto._shared.route import Settings
+from relcore_auto._shared.runs import Runs
+
+_ATTEMPTS = (0, 0, 1)  # Of `Reach.points`, for directions that the earlier ones left open.
+_MOST_WIDE, _INSIDE = 60, 2  # Runs.
+_SAFE = 1.0  # In deviations of the inputs: the cheap model's margin where g is run far out.
+
+
+def search(
+    solution: Solution, known: Runs, cheap: Corrected, settings: Settings, room: float, run: Run
+) -> tuple[Runs, Runs, bool]:
+    """The true runs that agree with the cheap model, the others, and whether `room` sufficed.
+
+    The cheap model goes first, so that no true run is spent where a known mode fails.
+    """
+    model, depth, rng, wide = solution.model, settings.depth, run.rng, known[:0]
+    for attempt in _ATTEMPTS:
+        points = Reach.of(model, solution.probability, known + wide, depth, run).points(
+            model, attempt, rng
+        )
+        if 0 < len(points) * cheap.cost < run.allowance - room:
+            found = cheap.at(points)
+            wide += found[(found.margins > 0) & (model.before_and_after(found)[1] > _SAFE)]
+    wide, is_low = wide[: int(_MOST_WIDE * depth)], run.dimension <= FEW_INPUTS
+    inside = solution.failures.points[solution.failures.resample(_INSIDE, rng)]
+    wanted = len(wide) + _INSIDE + int(6 * depth) * is_low
+    size = run.whole_waves(wanted) if wanted <= room else settings.near(room, run)
+    wide = wide[:size]
+    rest = np.vstack([inside, doubts(solution, known, max(size - len(wide) - _INSIDE, 0), rng)])
+    own = wide + cheap.at(rest[: size - len(wide)]) if size > len(wide) else wide
+    fine = Runs.at(own.points, run)
+
+    expected, found_ = (model.before_and_after(x)[1] for x in (own, fine))
+    falls, fails = expected - found_, fine.margins <= 0
+    is_lead = np.where(fails, (own.margins > 0) & (falls > SURPRISE), False)
+    is_lead |= (fine.margins == -np.inf) | (fine.margins > 0) & (own.margins <= 0) & (
+        -falls > SURPRISE
+    )
+    if is_low:
+        is_lead |= falls > np.maximum(found_, max(2, 4 * np.quantile(np.abs(falls), 0.4)))
+    elif 0 < len(rows := np.flatnonzero(is_lead & fails)) < min(4, run.allowance / 2):
+        # So far out the two may differ within one mode. A step away from its boundary undoes that.
+        steps = (1.5 - 1.5 * found_[rows, None]).clip(1.5, 5) * model.normals(fine.points[rows])
+        again = Runs.at(fine.points[rows] + steps, run)
+        is_lead[rows] = again.margins <= 0
+        return fine[~is_lead] + again[again.margins > 0], fine[is_lead], size >= wanted
+    return fine[~is_lead], fine[is_lead], size >= wanted
