@@ -15,21 +15,21 @@ from relcore_auto._loop.testing import LEAST_LINES, UNSEEN, Baseline, Test
 from relcore_auto._model.solving import Solution
 from relcore_auto._shared.route import Settings, Unsuited
 
-_CHECKED, _LEAST_CHECKS = 0.3, 6  # The share of the lines, and their least number.
-_WRONG_SIGN = 0.3  # What one usually adds to a line.
+_CHECKED, _LEAST_CHECKS = 0.2, 5  # The share of the lines, and their least number.
+_WRONG_SIGN = 0.4  # What one usually adds to a line.
 _LINES = np.unique(np.geomspace(LEAST_LINES / 2, 1e5, 200).astype(int))
 
 
 def _covs(work: float, worst: float) -> Values:
     """For each number of lines. Their errors are as in a `Pool`."""
-    return np.asarray(np.hypot(np.sqrt(work / _LINES), math.hypot(worst, UNSEEN) / _LINES))
+    return np.asarray(np.hypot(np.sqrt(work / _LINES), worst / _LINES))
 
 
 def cheap_target(work: float, price: float, target: float) -> float:
     """The cheap model's part of the error that costs least, if a CoV of c costs `price` / c²."""
-    left = (0.95 * target**2 - _covs(work, _WRONG_SIGN) ** 2).clip(min=1e-30)
+    left = (target**2 - _covs(work, _WRONG_SIGN) ** 2).clip(min=1e-30)
     costs = (1 + _CHECKED) * _LINES.clip(min=LEAST_LINES) + price / left
-    return float(np.clip(left[costs.argmin()] ** 0.5, 0.3 * target, 0.9 * target))
+    return float(np.clip(left[costs.argmin()] ** 0.5, 0.25 * target, 0.9 * target))
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +57,7 @@ class Difference:
         if not len(self.changes):
             return self.wrong_sign
         wildest = float(np.abs(self.changes - self.changes.mean()).max())
-        return max(wildest, self.wrong_sign)
+        return max(wildest, self.wrong_sign, UNSEEN)
 
     @property
     def factor(self) -> float:
@@ -66,7 +66,7 @@ class Difference:
     @property
     def error(self) -> float:
         n = len(self.changes)
-        return math.hypot((self.work / n) ** 0.5, self._worst / n, UNSEEN / n)
+        return math.hypot((self.work / n) ** 0.5, self._worst / n)
 
     def lacking(self, target: float) -> int:
         """The further lines that would bring the error to the target."""
@@ -77,10 +77,10 @@ class Difference:
         self, solution: Solution, baseline: Baseline, target: float, settings: Settings, run: Run
     ) -> Difference:
         least = 4 if len(self.changes) else LEAST_LINES // (1 + settings.is_sequel)
-        size = min(max(self.lacking(target), least), max(2 * len(self.changes), 2 * LEAST_LINES))
+        size = min(max(self.lacking(target), least), max(len(self.changes), 3 * LEAST_LINES // 2))
         size = settings.near(size + (settings.batch - 1) // 2, run)
         share = max(0.7 * self.last.roughness, _CHECKED)
-        checks = max(round(share * size), min(_LEAST_CHECKS, size // 2))
+        checks = max(round(share * size), min(_LEAST_CHECKS, size // 3))
         if (left := run.allowance) < size + checks + max(2 * settings.batch, 6):
             size = settings.near(left * size / (size + checks), run)
             size -= (settings.batch if size > settings.batch else size // 3) * (size > left - 2)

@@ -27,9 +27,10 @@ TRUE_RUNS = 70
 _TRUE_SHARE = 0.7
 _LEAST_CORRELATION = 0.85
 _USUAL_RUNS = 400  # Of the cheap model.
+_ON_TRIAL = (15, 120)  # What it may spend before it is compared: true runs' worth, or so many.
 _SETTLED = 0.3  # In deviations of the inputs. A boundary that moved further is compared again.
 _SAME_LEVEL = 0.7  # The change in β over which a comparison holds.
-_ROUGHNESS = 0.15  # Two models differ little in their slopes.
+_ROUGHNESS = 0.1  # Two models differ little in their slopes.
 
 
 class SetAside(Unsuited):
@@ -63,6 +64,9 @@ class Guide:
 
     scouts: Runs | None = None
     """The true runs of searches, in the form of `pairs`."""
+
+    has_passed: bool = False
+    """Its last test, at other values of the parameters."""
 
     @classmethod
     def best(cls, plain: Runs, place: Place, run: Run) -> Guide | None:
@@ -107,6 +111,8 @@ class Guide:
         """With this share of what a budget has for the cheap model."""
         door = run.cheap[self.position]
         room = share * max((1 - _TRUE_SHARE) * run.allowance, run.allowance - TRUE_RUNS) / door.cost
+        if self.is_rough and share < 1:
+            room = min(room, max(_ON_TRIAL[0] / door.cost, _ON_TRIAL[1]))
         return Corrected(run, door, self.correction, place, door.evaluations + np.floor(room))
 
     def visited(
@@ -115,8 +121,9 @@ class Guide:
         """After one whole run of the loop on the corrected model."""
         cheap = self.door(place, run, share)
         inner: Run = CheapRun(run, cheap, target)  # type: ignore[assignment]
-        visit = Visit.begin(place, self.visit, Settings(depth, 1, cheap.evaluations), inner)
-        estimate = None
+        patience = 1 if self.is_rough else float(np.clip(0.06 / cheap.cost, 1, 3))
+        settings = Settings(depth, 1, cheap.evaluations, patience=patience)
+        visit, estimate = Visit.begin(place, self.visit, settings, inner), None
         while True:
             visit, progress = visit.step_by_model(inner)
             estimate = progress.estimate or estimate

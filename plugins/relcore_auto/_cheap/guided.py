@@ -28,7 +28,7 @@ from relcore_auto._shared.route import (
 )
 from relcore_auto._shared.runs import Runs
 
-_LEAST_BUDGET, _PLAIN, _ON_BOUNDARY = 15, 8, 6  # True runs.
+_LEAST_BUDGET, _PLAIN, _ON_BOUNDARY = 15, 6, 5  # True runs.
 _LOOSE = 0.2  # The CoV at which the cheap model's boundary is first compared with that of g.
 _MOST_COMPARISONS = 5
 _FOR_TEST = (0.45, 28)  # Of a budget, what the search leaves: that share, or so many runs.
@@ -136,7 +136,7 @@ class Guided:
             near = scouts[here.distances(scouts.points) <= NEAR]
             known = as_runs(here.inputs(near.points), near.table - self.place.offset, run)
         room = run.allowance - min(_FOR_TEST[0] * run.allowance, _FOR_TEST[1])
-        reach = Reach.of(solution.model, solution.probability, known, depth, run)
+        reach = Reach.beyond(solution, known, depth, run)
         is_needless = bool(known) and reach.chance > _SEARCHED
         if is_needless or not self.settings.affords(room, run):
             return attrs.evolve(self, reach=reach, is_cut=not is_needless), Progress()
@@ -149,7 +149,7 @@ class Guided:
         if is_whole:
             kept = Runs(here.joint(found.points), found.table + self.place.offset, found.margins)
             guide = attrs.evolve(guide, scouts=scouts + kept if scouts else kept)
-        reach = Reach.of(solution.model, solution.probability, known + found, depth, run)
+        reach = Reach.beyond(solution, known + found, depth, run)
         return attrs.evolve(self, guide=guide, reach=reach, is_cut=not is_whole), Progress()
 
     def _test(self, guide: Guide, run: Run) -> Step:
@@ -159,7 +159,7 @@ class Guided:
         factor = min(last.factor, 1) if self.difference else 1
         target = max((whole * factor) ** 2 - own.cov**2, 0.1 * whole**2) ** 0.5
         baseline = Baseline(guide.door(self.place, run).at, own.probability)
-        settings = attrs.evolve(self.settings, is_sequel=len(guide.pairs.points) > 2 * _PLAIN + 10)
+        settings = attrs.evolve(self.settings, is_sequel=guide.has_passed)
         found = last.extended(solution, baseline, target, settings, run)
         guide, runs = guide.paired(found.last, self.place, run), found.last.runs
         can_change = run.allowance > TRUE_RUNS
@@ -175,7 +175,6 @@ class Guided:
             search=str(self.reach),
             warnings=own.warnings or [CUT_SHORT] * self.is_cut,
         )
-        state = self._with(runs, guide=guide, difference=found)
         if can_change and estimate.cov > whole and own.cov > 0.95 * whole * found.factor:
             # No number of lines would do. These correct the cheap model, and fresh ones test it.
             changes = {"baseline": None, "difference": None, "comparisons": self.comparisons + 1}
@@ -185,6 +184,7 @@ class Guided:
                 estimate
             )
         done = not estimate.warnings and estimate.cov <= whole
+        state = self._with(runs, guide=attrs.evolve(guide, has_passed=done), difference=found)
         return state, Progress(estimate, done=done, figures={"shift": found.last.shift})
 
 

@@ -8,12 +8,14 @@ from relcore import Run
 from relcore_auto._cheap.corrected import Corrected
 from relcore_auto._loop.scouting import Reach, doubts
 from relcore_auto._loop.search import FEW_INPUTS, SURPRISE
+from relcore_auto._model.model import Model
 from relcore_auto._model.solving import Solution
 from relcore_auto._shared.route import Settings
 from relcore_auto._shared.runs import Runs
 
 _ATTEMPTS = (0, 0, 1)  # Of `Reach.points`, for directions that the earlier ones left open.
-_MOST_WIDE, _INSIDE = 60, 2  # Runs.
+_MOST_WIDE, _INSIDE = 60, 1  # Runs.
+_EARLY = 12
 _SAFE = 1.0  # In deviations of the inputs: the cheap model's margin where g is run far out.
 
 
@@ -26,9 +28,7 @@ def search(
     """
     model, depth, rng, wide = solution.model, settings.depth, run.rng, known[:0]
     for attempt in _ATTEMPTS:
-        points = Reach.of(model, solution.probability, known + wide, depth, run).points(
-            model, attempt, rng
-        )
+        points = Reach.beyond(solution, known + wide, depth, run).points(model, attempt, rng)
         if 0 < len(points) * cheap.cost < run.allowance - room:
             found = cheap.at(points)
             wide += found[(found.margins > 0) & (model.before_and_after(found)[1] > _SAFE)]
@@ -39,20 +39,35 @@ def search(
     wide = wide[:size]
     rest = np.vstack([inside, doubts(solution, known, max(size - len(wide) - _INSIDE, 0), rng)])
     own = wide + cheap.at(rest[: size - len(wide)]) if size > len(wide) else wide
-    fine = Runs.at(own.points, run)
+    # A mode that it lacks shows early as a rule, and the rest of the runs would then be wasted.
+    first = run.whole_waves(_EARLY) if size >= 2 * max(_EARLY, settings.batch) else size
+    found, leads = _compared(own[:first], model, run)
+    if first < size and not leads and run.allowance:
+        more, leads = _compared(own[first : first + int(min(size, run.allowance))], model, run)
+        found += more
+    return found, leads, size >= wanted
 
-    expected, found_ = (model.before_and_after(x)[1] for x in (own, fine))
-    falls, fails = expected - found_, fine.margins <= 0
-    is_lead = np.where(fails, (own.margins > 0) & (falls > SURPRISE), False)
+
+def _compared(own: Runs, model: Model, run: Run) -> tuple[Runs, Runs]:
+    """True runs at the cheap model's points: those that agree with it, and the others."""
+    fine = Runs.at(own.points, run)
+    expected, after = (model.before_and_after(x)[1] for x in (own, fine))
+    falls, fails = expected - after, fine.margins <= 0
+    is_lead = fails & (own.margins > 0) & (falls > SURPRISE)
     is_lead |= (fine.margins == -np.inf) | (fine.margins > 0) & (own.margins <= 0) & (
         -falls > SURPRISE
     )
-    if is_low:
-        is_lead |= falls > np.maximum(found_, max(2, 4 * np.quantile(np.abs(falls), 0.4)))
-    elif 0 < len(rows := np.flatnonzero(is_lead & fails)) < min(4, run.allowance / 2):
+    usual = 4 * np.quantile(np.abs(falls), 0.4)
+    if run.dimension <= FEW_INPUTS:
+        is_lead |= falls > np.maximum(after, max(2, usual))
+    elif (
+        0
+        < len(rows := np.flatnonzero(is_lead & fails & (falls < usual)))
+        < min(4, run.allowance / 2)
+    ):
         # So far out the two may differ within one mode. A step away from its boundary undoes that.
-        steps = (1.5 - 1.5 * found_[rows, None]).clip(1.5, 5) * model.normals(fine.points[rows])
+        steps = (1.5 - 1.5 * after[rows, None]).clip(1.5, 5) * model.normals(fine.points[rows])
         again = Runs.at(fine.points[rows] + steps, run)
         is_lead[rows] = again.margins <= 0
-        return fine[~is_lead] + again[again.margins > 0], fine[is_lead], size >= wanted
-    return fine[~is_lead], fine[is_lead], size >= wanted
+        return fine[~is_lead] + again[again.margins > 0], fine[is_lead]
+    return fine[~is_lead], fine[is_lead]

@@ -172,7 +172,7 @@ class Loop:
         return bool(self.pool.lines) or cost < most
 
     def _is_hopeless(self, run: Run) -> bool:
-        patience = _PATIENCE[0] + _PATIENCE[1] * run.dimension
+        patience = self.settings.patience * (_PATIENCE[0] + _PATIENCE[1] * run.dimension)
         patience *= 3 if self._is_ready(run) else 2 if self.tests[-1].shift < _POOR / 2 else 1
         return (
             (self.settings.spent(run) > patience and not self.pool.lines)

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 import scipy
 
-from relcore import Run
+from relcore import Run, WeightedSample
 from relcore.protocols import LimitState, Points, Values
 from relcore_auto._model.model import Model
 from relcore_auto._model.solving import Solution, likeliest
@@ -20,6 +20,11 @@ _DIRECTIONS, _CANDIDATES, _MOST_RUNS = 2000, 400, 60
 _BEYOND = 0.5  # A plane this much further than the reliability index adds about a tenth or less.
 _MISSED = 0.01  # The share of directions that may stay open.
 _HIT = 0.14  # The share of all directions that one run rules out.
+
+# Modes often share a load. So with more than a few inputs, so many of the directions have a cosine
+# in this range with a known region.
+_MANY_INPUTS, _LEANING, _COSINES = 6, 600, (-1.0, 0.85)
+_SHORT_OF = (1.6, 3.0)  # Of the goal, in deviations of the inputs.
 
 _NEARLY = 1.0  # The model's lowest places below this margin are candidates for doubt too.
 _POOL, _RADII = 500, (0.6, 1.6)  # Candidates for doubt, and their distances in reliability indices.
@@ -35,14 +40,33 @@ class Reach:
     depth: float
     directions: Points
     distances: Values
+    _centres: WeightedSample | None = None
+    """Of the known regions, where there are so many inputs that chance points away from them."""
 
     @classmethod
-    def of(cls, model: LimitState, probability: float, runs: Runs, depth: float, run: Run) -> Reach:
+    def of(
+        cls,
+        model: LimitState,
+        probability: float,
+        runs: Runs,
+        depth: float,
+        run: Run,
+        centres: WeightedSample | None = None,
+    ) -> Reach:
         goal = -float(scipy.special.ndtri(min(probability, 0.15))) + _BEYOND * depth**0.5
         directions = _units(_DIRECTIONS, run.dimension, run.rng)
+        if centres := centres if run.dimension > _MANY_INPUTS else None:
+            cosines = run.rng.uniform(*_COSINES, (_LEANING, 1))
+            along, across = _split(directions[:_LEANING], centres, run.rng)
+            across /= np.linalg.norm(across, axis=1, keepdims=True)
+            directions[:_LEANING] = cosines * along + np.sqrt(1 - cosines**2) * across
         directions = directions[model((goal + _BEYOND) * directions) > 0]
         safe = runs.points[runs.margins > 0]
-        return cls(goal, depth, directions, (directions @ safe.T).max(axis=1, initial=0.0))
+        return cls(goal, depth, directions, (directions @ safe.T).max(axis=1, initial=0.0), centres)
+
+    @classmethod
+    def beyond(cls, solution: Solution, runs: Runs, depth: float, run: Run) -> Reach:
+        return cls.of(solution.model, solution.probability, runs, depth, run, solution.centres)
 
     def points(self, model: Model, attempt: int, rng: np.random.Generator) -> Points:
         """Runs that the model expects to be safe, each ruling out as much as it can of the rest.
@@ -57,6 +81,10 @@ class Reach:
         cosine = 2 * scipy.special.betaincinv(half, half, 1 - _HIT) - 1
         radii = self.goal * (0.8**attempt / cosine * rng.uniform(0.85, 1, count)).clip(min=1.05)
         candidates = radii[:, None] * _units(count, dimension, rng)
+        if self._centres:  # Runs just short of a known mode rule out most of what leans towards it.
+            along, across = _split(candidates[: count // 2], self._centres, rng)
+            heights = self.goal - rng.uniform(*_SHORT_OF, (len(along), 1))
+            candidates[: count // 2] = across + heights * along
         scores = model.margin(model.columns(candidates) / model.deviations(candidates))
         chances = scipy.special.ndtr(scores) ** 2 * (scores > 0)
         covers = (candidates @ open_.T > self.goal).astype(np.float32)
@@ -108,6 +136,15 @@ def doubts(solution: Solution, runs: Runs, n: int, rng: np.random.Generator) -> 
         rows.append((logs + 0.5 * rng.gumbel(size=len(logs))).argmax())
         logs += np.log(1e-30 - np.expm1(-squares(points[rows[-1:]]) / 4))
     return points[rows]
+
+
+def _split(
+    points: Points, centres: WeightedSample, rng: np.random.Generator
+) -> tuple[Points, Points]:
+    """For each point the direction of a region, and the point's part at right angles to that."""
+    along = centres.points[centres.resample(len(points), rng)]
+    along = along / np.linalg.norm(along, axis=1, keepdims=True).clip(min=1e-9)
+    return along, points - np.einsum("ij,ij->i", points, along)[:, None] * along
 
 
 def _units(n: int, dimension: int, rng: np.random.Generator) -> Points:

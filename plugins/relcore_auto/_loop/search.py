@@ -51,7 +51,7 @@ class Search:
 
     def reach(self, solution: Solution, runs: Runs, depth: float, run: Run) -> Reach:
         runs = self.near + runs if self.near else runs[self.first :]
-        return Reach.of(solution.model, solution.probability, runs, depth, run)
+        return Reach.beyond(solution, runs, depth, run)
 
     def qualified(self, estimate: Estimate) -> Estimate:
         """With what the budget has left open."""
@@ -69,6 +69,9 @@ class Search:
         All that takes about `room` runs at most.
         """
         end, cost = run.limit_state.evaluations + room, leads.cost(settings.batch, run)
+        if self.unfollowed and not self.is_cut:  # From the search beyond a cheap model.
+            filled = Filled(run, lambda n: doubts(solution, runs, n, run.rng))
+            return Search().following(self.unfollowed, solution, runs, filled, end - cost)
         room -= cost * (room > 2 * cost)
         model, rng, d, failures = solution.model, run.rng, run.dimension, solution.failures
         effort = settings.depth * min(settings.spent(run) / 15, 40)
@@ -115,11 +118,18 @@ class Search:
         if len(across) > 2:
             is_lead[across[falls[across].argmax()]] = falls[across].std() > max(0.35, 4 * test.blur)
         order = np.lexsort([-falls, kinds != 1, found.margins > 0])
-        open_, fruitless = (self.unfollowed or found[:0]) + found[order[is_lead[order]]], 0
+        open_ = (self.unfollowed or found[:0]) + found[order[is_lead[order]]]
         if has_kinks or d <= FEW_INPUTS:
             open_ = _apart(runs[self.first :] if has_kinks else found, solution) + open_
+        return search.following(open_, solution, runs, filled, end - cost)
+
+    def following(
+        self, open_: Runs, solution: Solution, runs: Runs, filled: Filled, last_start: float
+    ) -> tuple[Search, Runs, Model]:
+        """No lead is begun after `last_start` evaluations."""
+        search, model, fruitless = self, solution.model, 0
         while open_ and fruitless < 2 and not has_many_modes(model):
-            if run.limit_state.evaluations + cost > end:
+            if filled.evaluations > last_start:
                 failed = open_[open_.margins <= 0]
                 search = attrs.evolve(search, is_done=False, is_cut=True, unfollowed=failed)
                 break

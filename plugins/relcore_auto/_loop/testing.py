@@ -24,6 +24,7 @@ _ROUGHNESS = (0.25, 1.5)
 LEAST_LINES, _LEAST_CHECKS = 16, 12  # Of a pool's first test; later ones may have half.
 UNSEEN = 0.3  # Of one line's share: an error that all the lines so far may have missed.
 _SECANT_STEPS = 3  # Cheap runs that find a line's crossing.
+_LARGE, _WILD = 60, 3.0  # The lines of a test, and what one holds, that call for more care.
 _FINEST = 0.01  # The least CoV that one test aims at.
 _SOLVING = 0.3  # The error of the model's own probability, as a part of that of its test.
 
@@ -129,19 +130,30 @@ class Test:
         runs = Runs.at(np.vstack([points, beside]), run)
         first = runs[: len(points)]
         moved, gaps = lines.moved(first)
+        is_large = checks and size >= _LARGE and run.allowance > checks + size and not baseline
+        if count := int(is_large and np.count_nonzero(moved.probabilities() > _WILD)):
+            # So large a move overshoots, and a run at the new crossing mends most of that.
+            rows = np.argsort(-moved.probabilities())[: run.whole_waves(count)]
+            runs += (again := Runs.at(moved[rows].at(moved[rows].crossings(run.rng)[0]), run))
+            latest = np.arange(size)
+            latest[rows] = size + np.arange(len(rows))
+            moved, gaps = lines.moved((first + again)[latest])
         changes, gaps = unit * (moved.probabilities() - before.probabilities()), gaps - known
         shifts = np.abs(gaps) / slopes.clip(min=1e-9)
         test = Test(runs, gaps, 1.5 * float(np.median(shifts)), changes, self.roughness, self.reach)
         test = attrs.evolve(test, cheap=cheap, least_blur=self.least_blur)
         if not (checks and run.limit_state.remaining):
             return test
-        rows = np.arange(run.whole_waves(checks)) % size
+        rows, stakes = np.arange(run.whole_waves(checks)) % size, np.ones(size)
+        if count:  # Lines are checked in proportion to what they hold.
+            stakes = moved.probabilities().clip(min=1)
+            rows = WeightedSample(points, np.log(stakes)).resample(len(rows), run.rng)
         # An invalid run that no policy decides is an error here, where the estimate rests on it.
         Runs.at(points[np.isnan(first.margins)][:1], run, probe=False)
         widths = np.maximum(self.roughness * shifts[rows].clip(np.median(shifts)), self.reach / 2)
         places, offsets, predicted, weights = moved[rows].checks(widths, run.rng)
         second = Runs.at(moved[rows].at(places), run, probe=False)
-        weights *= unit * size / len(rows)
+        weights *= unit * stakes.sum() / stakes[rows] / len(rows)
         wrong, later = (second.margins <= 0) * 1.0 - predicted, lines[rows].moved(second)[1]
         if baseline:
             own = baseline.at(second.points, probe=False)

@@ -44,6 +44,9 @@ class Settings:
     is_sequel: bool = False
     """The model has passed a test at other values of a question's parameters."""
 
+    patience: float = 1.0
+    """With a poor model, as a multiple of the usual. Cheap runs allow more."""
+
     def spent(self, run: Run) -> int:
         return run.limit_state.evaluations - self.first
 
