@@ -92,9 +92,36 @@ def error_bar(factor):
     return Wide(lambda x, run: attrs.evolve(x, cov=factor * x.cov))
 
 
+@attrs.frozen
+class Trusting(Wide):
+    """Takes its indicator from what `helper` picks out of the run."""
+
+    helper: object = None
+
+    def step(self, tally, run):
+        points = run.draw(tally.density, 3000)
+        logs = Gaussian(np.zeros(run.dimension)).logpdf(points) - tally.density.logpdf(points)
+        tally = tally.add(rc.WeightedSample(points, logs)[self.helper(run, points) <= 0], 3000)
+        return tally, rc.Progress(tally.estimate(), done=True)
+
+
+def shifted_cheap(run, points):
+    """With the mean gap of a few true runs taken off, and no test of that."""
+    if not run.cheap:
+        return run.limit_state(points)
+    values = run.cheap[0](points)
+    return values + np.mean(run.limit_state(points[:20]) - values[:20])
+
+
+def stand_in(run, points):
+    return run.limit_state.probe(points, stand_in=True)
+
+
 INVARIANT = "leaves-its-target-invariant"
 SOUND = (Move(componentwise), Move(walk), fitted(), Wide())
 BUGS = [
+    (Trusting(helper=stand_in), "answer-is-not-the-stand-ins", "stand-in is not g"),
+    (Trusting(helper=shifted_cheap), "answer-is-not-a-cheap-models", "cheap model is not g"),
     (Move(lambda x, rng: walk(x, rng, sign=-1)), INVARIANT, "upside down"),
     (Move(lambda x, rng: walk(x, rng, slice(2))), INVARIANT, "two inputs only"),
     (Move(lambda x, rng: componentwise(x, rng, (len(x), 1))), INVARIANT, "own random numbers"),

@@ -78,7 +78,9 @@ class Parabola:
             ends = np.clip(centre + np.array([-step, step]), -bound, bound) - centre
             offsets = [x for x in ends.tolist() if abs(x) > step / 4]
             changes = np.array([read(centre + x).beta - middle.beta for x in offsets])
-            size = float(np.nan_to_num(np.abs(changes), nan=np.inf).sum()) * 2 / len(changes)
+            size = (
+                float(np.where(np.isnan(changes), np.inf, np.abs(changes)).sum()) * 2 / len(changes)
+            )
             if size < math.inf:
                 terms = np.column_stack([offsets, np.square(offsets) / 2])[:, : len(offsets)]
                 slope, curvature = np.append(np.linalg.solve(terms, changes), 0)[:2].tolist()

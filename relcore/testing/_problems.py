@@ -58,6 +58,19 @@ def with_nan(policy: Any) -> rc.Problem:
     return rc.Problem(lambda x: np.where(x[:, 1] > 2, np.nan, 3 - x[:, 0]), 2, on_invalid=policy)
 
 
+def with_misleading(helper: str) -> Case:
+    """The plane, with a "stand-in" or a "cheap" model that no straight line makes into g."""
+
+    def misleading(x: Any) -> Any:
+        along, across = 0.6 * x[:, 0] - 0.8 * x[:, 1], 0.8 * x[:, 0] + 0.6 * x[:, 1]
+        return 2.9 - along + 0.15 * across + 0.03 * across**2
+
+    problem, reference = smooth_cases()["plane"]
+    if helper == "cheap":
+        return rc.Problem(problem.limit_state, 2, cheap=[rc.cheap(misleading, 0.02)]), reference
+    return rc.Problem(problem.limit_state, 2, stand_in=misleading), reference
+
+
 def hard_cases() -> dict[str, Case]:
     """Each hard case's problem and probability, by the name that a failed check gives."""
     return {

@@ -13,7 +13,6 @@ from scipy import stats
 from relcore._base.arrays import Points, Values
 from relcore._base.errors import describe
 from relcore._contract.reports import capabilities_of
-from relcore._engine.estimate import estimate
 from relcore._problems.problem import Problem
 from relcore._results.result import Result
 from relcore.protocols import AdaptiveScheme
@@ -25,10 +24,12 @@ from relcore.testing._check import (
     require,
     require_repeatable,
 )
-from relcore.testing._statistics import Kept, Verdict, bias, error_bar, in_stages, mean_of
+from relcore.testing._runner import BUDGET, Runner
+from relcore.testing._statistics import Verdict, bias, error_bar, in_stages, is_far_off, mean_of
 
 _RUNS, _THOROUGH_RUNS = (12, 48, 192), (100, 400, 1600, 6400)  # On each problem, by stage.
-_BUDGET, _RARE_BUDGET = 1_000_000, 20_000_000
+_RARE_BUDGET = 4_000_000  # Twice what plain Monte Carlo needs.
+_HELPERS = {"stand-in": "the-stand-ins", "cheap": "a-cheap-models"}
 _WEIGHTS = "Check the weights' normalising constants, and divide by all draws, not the failures."
 _REGIONS = (
     "A failure region is lost or misweighted. Keep the lesser ones too, or say in the scheme's "
@@ -37,6 +38,8 @@ _REGIONS = (
 _HINTS = {
     "two-planes": _REGIONS,
     "a-minor-region": _REGIONS,
+    "stand-in": "The stand-in is not g. It may guide a search, but never decides what fails.",
+    "cheap": "A cheap model is not g. Let it shape a density, or measure its error by runs of g.",
     "four-inputs": "If the checks with two inputs pass, look for a 2 that should be the dimension.",
     "high-dimension": "Look for what grows with the dimension, or do not claim high_dimension.",
 }
@@ -53,37 +56,31 @@ def _holds(result: Result, reference: float, level: float, slack: float) -> bool
 
 class SchemeChecks:
     def __init__(self, scheme: AdaptiveScheme[Any], seed: int, thorough: bool = False) -> None:
-        self._scheme, self._seed, self._thorough = scheme, seed, thorough
+        self._seed, self._thorough = seed, thorough
         self._stages = _THOROUGH_RUNS if thorough else _RUNS
         self._claims = capabilities_of(scheme)
         self._known = self._within_claims(_problems.smooth_cases())
         self._cases = self._known | {"high-dimension": _problems.plane(100)}
-        self._made: dict[str, list[Kept]] = {name: [] for name in self._cases}
+        self._cases |= {name: _problems.with_misleading(name) for name in _HELPERS}
+        self._runner = Runner(scheme, self._cases, seed, thorough)
+        self._once, self._runs = self._runner.once, self._runner.runs
 
     def _within_claims(self, cases: dict[str, _problems.Case]) -> dict[str, _problems.Case]:
         left_out = () if self._claims.several_regions else _problems.SEVERAL_REGIONS
         return {name: case for name, case in cases.items() if name not in left_out}
 
-    def _run(self, problem: Problem, count: int, **limits: Any) -> list[Result]:
-        rng = np.random.default_rng([self._seed, count, problem.dimension])
-        limits.setdefault("max_evaluations", _BUDGET)
-        return [
-            estimate(problem, self._scheme, rng=rng, progress=False, **limits) for _ in range(count)
-        ]
-
-    def _runs(self, name: str, count: int) -> list[Kept]:
-        made, number = self._made[name], list(self._cases).index(name)
-        for repeat in range(len(made), count):
-            rng = np.random.default_rng([self._seed, number, repeat, 1])
-            problem = self._cases[name][0]
-            result = estimate(
-                problem, self._scheme, rng=rng, max_evaluations=_BUDGET, progress=False
-            )
-            made.append(Kept.of(result, keep=name == "plane" and repeat < _RUNS[-1]))
-        return made[:count]
-
     def all(self) -> Iterator[Check]:
+        for check in self._selected():
+            yield Check(check.name, functools.partial(self._capped, check))
+
+    def _capped(self, check: Check) -> None:
+        self._runner.begin_check()
+        check()
+
+    def _selected(self) -> Iterator[Check]:
         yield from methods_of(self)
+        for name, label in _HELPERS.items():
+            yield Check(f"answer-is-not-{label}", functools.partial(self._not_from, name))
         if not self._claims.unbiased:
             yield Check("warns-that-it-is-biased", self._warns)
         if not self._claims.sampling:
@@ -99,9 +96,17 @@ class SchemeChecks:
                 unbiased = functools.partial(self._unbiased, "high-dimension")
                 yield Check("unbiased-in-high-dimension", unbiased)
 
+    def _require_roughly_right(self) -> None:
+        """The dearer checks would take long over a scheme that is far off, and add nothing."""
+        if self._claims.sampling and self._claims.unbiased:
+            require(
+                not is_far_off(self._runs("plane", _RUNS[0]), self._known["plane"][1]),
+                "This was not checked, since the scheme is far off on a plane. Mend that first.",
+            )
+
     def check_repeats_under_a_seed(self) -> None:
         def figures(rng: np.random.Generator) -> list[float]:
-            result = estimate(self._known["parabola"][0], self._scheme, rng=rng, progress=False)
+            result = self._once(self._known["parabola"][0], rng, BUDGET // 10)
             return [result.probability, result.cov, result.evaluations]
 
         require_repeatable(figures, self._seed, "The scheme")
@@ -113,9 +118,9 @@ class SchemeChecks:
             asked.append(len(x))
             return 2.5 - x[:, 0]
 
-        for budget in (_BUDGET, 5, 150):
+        for budget in (BUDGET // 10, 5, 150):
             asked.clear()
-            (result,) = self._run(Problem(model, 2), 1, max_evaluations=budget)
+            result = self._once(Problem(model, 2), [1, 2], budget)
             require(
                 sum(asked) == result.evaluations,
                 f"The model ran {sum(asked)} times, but the driver saw {result.evaluations}. Call "
@@ -123,13 +128,16 @@ class SchemeChecks:
             )
 
     def check_ends_on_the_hard_cases(self) -> None:
-        self._run(self._known["plane"][0], 1)  # An error here has nothing to do with hard cases.
+        self._runs("plane", 1)  # An error here has nothing to do with hard cases.
+        self._require_roughly_right()
         cases = _problems.hard_cases()
         claimed = self._within_claims(cases)
         for name, (problem, reference) in cases.items():
             for attempt in range(1, 4):  # A chance miss does not happen three times over.
                 try:
-                    result = self._run(problem, attempt)[0]
+                    result = self._once(problem, [attempt, problem.dimension], BUDGET // 2)
+                except CheckFailure:
+                    raise
                 except Exception as error:
                     raise CheckFailure(
                         f"On the case {name!r} the scheme raised {describe(error).rstrip('.')}. "
@@ -137,7 +145,7 @@ class SchemeChecks:
                         "there is no way forward, report Progress(stalled=True)."
                     ) from error
                 require(
-                    result.evaluations < _BUDGET / 2,
+                    result.status != "budget-exhausted",
                     f"On the case {name!r} the scheme does not end by itself. Report a distance, "
                     "so that the driver can see a stall, and bound any loop within a step.",
                 )
@@ -152,12 +160,34 @@ class SchemeChecks:
 
     def _unbiased(self, name: str) -> None:
         reference, hint = self._cases[name][1], _HINTS.get(name, _WEIGHTS)
+        if name != "plane":
+            self._require_roughly_right()
         in_stages(
             self._stages,
             lambda n: bias(self._runs(name, n), reference, hint, thorough=self._thorough),
         )
 
+    def _not_from(self, helper: str) -> None:
+        """A scheme that never calls the helper gives the very same with it as without."""
+        plain, helped = (
+            self._once(self._cases[x][0], [3], BUDGET // 10) for x in ("plane", helper)
+        )
+        if (plain.probability, plain.evaluations) == (helped.probability, helped.evaluations):
+            return
+        if self._claims.sampling and self._claims.unbiased:
+            self._unbiased(helper)
+            return
+        plains, others = (
+            [x.probability for x in self._runs(k, _RUNS[0])] for k in ("plane", helper)
+        )
+        require(
+            np.median(plains) / 1.5 <= np.median(others) <= 1.5 * np.median(plains),
+            f"It gives {np.median(others):.3g} for {np.median(plains):.3g}. {_HINTS[helper]}",
+        )
+
     def _covers(self) -> None:
+        self._require_roughly_right()
+
         def judge(count: int) -> Verdict:
             runs = [(x, case[1]) for k, case in self._known.items() for x in self._runs(k, count)]
             return error_bar(runs, conservative=self._claims.conservative)
@@ -166,6 +196,7 @@ class SchemeChecks:
 
     def _failure_sample(self) -> None:
         """It is optional, but importance and sensitivity rest on it."""
+        self._require_roughly_right()
         problem, reference = self._known["plane"]
         depth = stats.norm.pdf(stats.norm.isf(reference)) / reference - stats.norm.isf(reference)
 
@@ -190,16 +221,21 @@ class SchemeChecks:
         in_stages(_RUNS, judge)
 
     def _converges_on_a_rare_event(self) -> None:
+        self._require_roughly_right()
         problem, reference = _problems.plane(2, 4.2)
         for attempt in range(1, 7):  # A method that is usually right does not miss so often.
-            rng = np.random.default_rng([self._seed, attempt, 2])
-            limits: dict[str, Any] = {"target_cov": 0.25, "max_evaluations": _RARE_BUDGET}
-            result = estimate(problem, self._scheme, rng=rng, progress=False, **limits)
+            result = self._once(problem, [attempt, 2], _RARE_BUDGET, target_cov=0.25)
             if not _flagged(result) and _holds(result, reference, 0.999, 1.05):
                 return
+            if result.status == "budget-exhausted":
+                break
         mend = "Warn only where there is a reason, or users will learn to ignore it."
         if result.status == "stalled":
             mend = "If it takes many small steps, declare max_steps and patience as capabilities."
+        elif result.status == "budget-exhausted":
+            mend = (
+                "Plain Monte Carlo needs half as many evaluations. Look for weights that scatter."
+            )
         elif not _flagged(result):
             mend = "Look for a fixed range or number of levels."
         raise CheckFailure(
@@ -208,13 +244,15 @@ class SchemeChecks:
         )
 
     def _reaches_a_target(self) -> None:
+        self._require_roughly_right()
         problem, reference = self._known["parabola"]
         usual = float(np.median([result.cov for result in self._runs("parabola", _RUNS[0])]))
         target = min(max(0.6 * usual, 0.005), 0.3)
-        results = self._run(problem, 3, target_cov=target)
-        last = results[-1]
-        require(
-            any(r.cov <= target and _holds(r, reference, 0.999, 1.05) for r in results),
+        for attempt in range(3):
+            last = self._once(problem, [attempt, 4], target_cov=target)
+            if last.cov <= target and _holds(last, reference, 0.999, 1.05):
+                return
+        raise CheckFailure(
             f"With target_cov={target:.2g} the scheme gives {last.probability:.3g} for "
             f"{reference:.3g}, with a cov of {last.cov:.2g} and the status {last.status}. If the "
             "other checks pass, see that a step after can_refine=True adds to the estimate.",
@@ -222,13 +260,13 @@ class SchemeChecks:
 
     def _warns(self) -> None:
         require(
-            all(map(_flagged, self._run(self._known["parabola"][0], 10))),
+            all(x.status != "converged" or x.warnings for x in self._runs("parabola", 10)),
             "A scheme that declares unbiased=False must warn on every run.",
         )
 
     def _exact_on_a_plane(self) -> None:
         problem, reference = self._known["plane"]
-        (result,) = self._run(problem, 1)
+        result = self._once(problem, [1, 2])
         require(
             math.isclose(result.probability, reference, rel_tol=0.01),
             f"On a plane the approximation gives {result.probability:.4g} for {reference:.4g}.",

@@ -12,13 +12,14 @@ from scipy import stats
 from relcore._base.arrays import Values
 from relcore._contract.weighted import WeightedSample
 from relcore._results.result import Result
-from relcore.testing._check import LEVEL, LIMIT, require
+from relcore.testing._check import LEVEL, LIMIT, CheckFailure, require
 
 # Adaptive methods have a bias of order 1/n, and error bars that are a little too small.
 _TOLERATED_BIAS, _TOLERATED_IN_THOROUGH, _RESOLVED_BIAS = 0.02, 0.01, 0.03
 _LEAST_ERROR_BAR, _MOST_ERROR_BAR = 0.87, 2.0  # Times the true one.
 _EXACT = 2e-3  # An error bar so small is a tolerance, and says nothing of the scatter.
 _CLEAR = 0.7  # Standard errors by which it must pass, for no more runs to be made.
+_MISSES = 0.15  # The most of a right scheme's 95% intervals that may miss.
 _LARGEST_SCORE = 3.5
 
 
@@ -31,6 +32,7 @@ class Kept:
     status: str
     warnings: list[str]
     one_sigma: tuple[float, float]
+    interval: tuple[float, float]
     failures: WeightedSample | None
 
     @classmethod
@@ -38,7 +40,13 @@ class Kept:
         interval = result.interval(math.erf(0.5**0.5))
         failures = result.failure_sample if keep else None
         return cls(
-            result.probability, result.cov, result.status, result.warnings, interval, failures
+            result.probability,
+            result.cov,
+            result.status,
+            result.warnings,
+            interval,
+            result.interval(),
+            failures,
         )
 
 
@@ -50,9 +58,19 @@ class Verdict:
     fault: str | None = None
 
 
+class CapReached(CheckFailure):
+    """A check has made all the evaluations that it may."""
+
+
 def in_stages(counts: Sequence[int], judge: Callable[[int], Verdict]) -> None:
+    """A suspicion that the cap leaves open after the first stage is no fault."""
     for count in counts:
-        verdict = judge(count)
+        try:
+            verdict = judge(count)
+        except CapReached:
+            if count == counts[0]:
+                raise
+            return
         require(verdict.fault is None, verdict.fault or "")
         if verdict.clear:
             return
@@ -64,6 +82,18 @@ def mean_of(values: Values, least_spread: float, tolerated: float, fault: str) -
     excess = abs(float(values.mean())) - tolerated
     is_wrong = excess > stats.t.isf(LEVEL / 2, len(values) - 1) * error
     return Verdict(excess < 1.5 * error, fault if is_wrong else None)
+
+
+def is_far_off(results: list[Kept], reference: float) -> bool:
+    """Whether nearly all runs miss by half or more, and beyond their intervals.
+
+    Unlike a test of the mean, this needs no more runs if the estimates scatter wildly.
+    """
+    misses = sum(
+        not (x.interval[0] <= reference <= x.interval[1] or 2 / 3 < x.probability / reference < 1.5)
+        for x in results
+    )
+    return bool(stats.binom.sf(misses - 1, len(results), _MISSES) < LEVEL)
 
 
 def bias(results: list[Kept], reference: float, hint: str, *, thorough: bool) -> Verdict:
@@ -79,6 +109,8 @@ def bias(results: list[Kept], reference: float, hint: str, *, thorough: bool) ->
     errors = np.array([result.probability for result in converged]) / reference - 1
     spread = min(float(np.median([result.cov for result in converged])), 1)
     fault = f"The mean of {len(errors)} runs is {1 + errors.mean():.3g} times the answer. {hint}"
+    if is_far_off(results, reference):
+        return Verdict(False, fault)
     verdict = mean_of(
         errors, spread, _TOLERATED_IN_THOROUGH if thorough else _TOLERATED_BIAS, fault
     )

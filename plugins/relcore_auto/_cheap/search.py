@@ -16,6 +16,7 @@ from relcore_auto._shared.runs import Runs
 _ATTEMPTS = (0, 0, 1)  # Of `Reach.points`, for directions that the earlier ones left open.
 _MOST_WIDE, _INSIDE = 60, 1  # Runs.
 _EARLY = 12
+_MOST_ERROR = 2.5  # In deviations of the inputs. A failure further from its own is another mode.
 _SAFE = 1.0  # In deviations of the inputs: the cheap model's margin where g is run far out.
 
 
@@ -62,7 +63,7 @@ def _compared(own: Runs, model: Model, run: Run) -> tuple[Runs, Runs]:
         is_lead |= falls > np.maximum(after, max(2, usual))
     elif (
         0
-        < len(rows := np.flatnonzero(is_lead & fails & (falls < usual)))
+        < len(rows := np.flatnonzero(is_lead & fails & (falls < min(usual, _MOST_ERROR))))
         < min(4, run.allowance / 2)
     ):
         # So far out the two may differ within one mode. A step away from its boundary undoes that.
