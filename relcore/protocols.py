@@ -65,6 +65,10 @@ class MCMCKernel(Protocol):
     """Proposes moves; `relcore.sampling.metropolis` accepts or rejects them.
 
     A kernel is immutable: `calibrate` and `adapt` return a new one, or `self`.
+
+    One that uses the level's target also has `propose_for(chains, target, run)`, which is then
+    called in place of `propose`. It gets a `Population` with g and its gradients, and returns one
+    of evaluated candidates, with the same ratios.
     """
 
     def calibrate(self, sample: WeightedSample, rng: Generator, /) -> MCMCKernel:

@@ -113,13 +113,35 @@ def shifted_cheap(run, points):
     return values + np.mean(run.limit_state(points[:20]) - values[:20])
 
 
+@attrs.frozen
+class Mala(Move):
+    """The plain Langevin kernel. `reverse` picks the chains that give the reverse drift."""
+
+    reverse: object = lambda here, there: there
+
+    def propose_for(self, chains, target, run):
+        def drift(x):
+            return 0.02 * target.log_gradient(x.points, x.values, x.gradients)
+
+        noise = run.rng.standard_normal(chains.points.shape)
+        moved = chains.moved_to(chains.points + drift(chains) + 0.2 * noise, run)
+        back = (chains.points - moved.points - drift(self.reverse(chains, moved))) / 0.2
+        return moved, (chains.points**2 - moved.points**2 - back**2 + noise**2).sum(axis=1) / 2
+
+
+def stale_slope(here, there):
+    return attrs.evolve(there, values=here.values, gradients=here.gradients)
+
+
 def stand_in(run, points):
     return run.limit_state.probe(points, stand_in=True)
 
 
 INVARIANT = "leaves-its-target-invariant"
-SOUND = (Move(componentwise), Move(walk), fitted(), Wide())
+SOUND = (Mala(walk), Move(componentwise), Move(walk), fitted(), Wide())
 BUGS = [
+    (Mala(walk, lambda here, there: here), "leaves-each-levels-target-invariant", "reverse move"),
+    (Mala(walk, stale_slope), "leaves-each-levels-target-invariant", "reverse move"),
     (Trusting(helper=stand_in), "answer-is-not-the-stand-ins", "stand-in is not g"),
     (Trusting(helper=shifted_cheap), "answer-is-not-a-cheap-models", "cheap model is not g"),
     (Move(lambda x, rng: walk(x, rng, sign=-1)), INVARIANT, "upside down"),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar, NamedTuple
 
 import attrs
@@ -11,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relcore import Capabilities, Estimate, MCMCKernel, Progress, Run, WeightedSample, options
-from relcore.protocols import Values
-from relcore.sampling import Genealogy, Population, audit, metropolis, next_threshold
+from relcore.sampling import Genealogy, Population, Target, audit, metropolis, next_threshold
 
 _LEAST_SEEDS = 10
 _MOST_GROWTH = 32
@@ -99,10 +97,9 @@ class SubsetSimulation:
         if level.seeds is None:
             population = Population.draw(samples, run)
         else:
-            within = partial(_log_indicator, threshold=level.threshold)
-            moves = samples - len(level.seeds)
-            moved = metropolis(level.seeds, moves, kernel, within, run, adapt=False)[0]
-            population = Population.concatenate([level.seeds, moved])
+            seeds, target = _prepared(level.seeds, kernel, run), Target(level.threshold)
+            moved = metropolis(seeds, samples - len(seeds), kernel, target, run, adapt=False)[0]
+            population = Population.concatenate([seeds, moved])
         figures = {"threshold": threshold}
         if len(population) < samples:  # The budget has run out.
             return level, Progress(stalled=True, figures=figures)
@@ -126,10 +123,10 @@ class SubsetSimulation:
             population = Population.draw(self.samples, run)
         else:
             kernel = kernel.calibrate(WeightedSample.equal(level.seeds.points), run.rng)
-            population = level.seeds
-        tips = population
+            population = _prepared(level.seeds, kernel, run)
+        tips = first = population
         while missing := self._missing(population):
-            if population is not level.seeds and run.limit_state.remaining < 1:
+            if (level.seeds is None or population is not first) and run.limit_state.remaining < 1:
                 break
             missing = run.affordable(missing)
             if level.seeds is None:
@@ -137,10 +134,10 @@ class SubsetSimulation:
                 more = attrs.evolve(more, parents=more.parents + len(population))
             else:
                 more, kernel, figures["acceptance"] = metropolis(
-                    tips, missing, kernel, lambda g: _log_indicator(g, level.threshold), run
+                    tips, missing, kernel, Target(level.threshold), run
                 )
-                last = slice(-len(tips), None)
-                tips = Population(more.points[last], more.values[last], more.parents[last])
+                last = np.arange(len(more))[-len(tips) :]
+                tips = attrs.evolve(more.seeds(last), parents=more.parents[last])
             population = Population.concatenate([population, more])
         return population, kernel, figures
 
@@ -169,9 +166,11 @@ def _bound(level: _Level, population: Population) -> dict[str, float]:
     return {"upper_bound": reached.interval(0.9)[1]} if reached else {}
 
 
-def _log_indicator(values: Values, threshold: float) -> Values:
-    return np.where(values <= threshold, 0.0, -np.inf)
+def _prepared(seeds: Population, kernel: MCMCKernel, run: Run) -> Population:
+    """The seeds stay in the level, so they keep any gradients that the kernel needs of them."""
+    needs = hasattr(kernel, "propose_for") and getattr(kernel, "uses_gradients", True)
+    return seeds.with_gradients(run) if needs else seeds
 
 
 def _within(population: Population, threshold: float) -> WeightedSample:
-    return WeightedSample(population.points, _log_indicator(population.values, threshold))
+    return WeightedSample(population.points, Target(threshold)(population.values))

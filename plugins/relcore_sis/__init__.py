@@ -5,8 +5,11 @@ from collections.abc import Callable
 import relcore
 from relcore_sis._independent import Independent
 from relcore_sis._kernels import Conditional, RandomWalk
+from relcore_sis._langevin import Langevin
 from relcore_sis._paper import papaioannou_sis
 from relcore_sis._sis import SequentialImportanceSampling
+
+RELCORE_GIVES_WAY = ("langevin",)
 
 
 @relcore.hookimpl
@@ -16,7 +19,12 @@ def relcore_methods() -> dict[str, type]:
 
 @relcore.hookimpl
 def relcore_kernels() -> dict[str, type]:
-    return {"conditional": Conditional, "independent": Independent, "random-walk": RandomWalk}
+    return {
+        "conditional": Conditional,
+        "independent": Independent,
+        "langevin": Langevin,
+        "random-walk": RandomWalk,
+    }
 
 
 @relcore.hookimpl

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar, NamedTuple
 
 import attrs
@@ -23,6 +22,7 @@ from relcore import (
 from relcore.sampling import (
     Genealogy,
     Population,
+    Target,
     audit,
     log_smooth_indicator,
     metropolis,
@@ -146,7 +146,7 @@ class SequentialImportanceSampling:
             seeds,
             max(run.affordable(self.samples + dropped) - dropped, 1),
             kernel,
-            partial(log_smooth_indicator, sigma=sigma),
+            Target(sigma=sigma),
             run,
             burn_in=self.burn_in,
             adapt=not level.ahead,

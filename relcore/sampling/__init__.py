@@ -20,6 +20,7 @@ from relcore.sampling._mixture import KernelMixture, Mixture, defended
 from relcore.sampling._search import FailureSearch
 from relcore.sampling._slsqp import slsqp_closest_failures, slsqp_lowest_on_sphere
 from relcore.sampling._sphere import VonMisesFisher
+from relcore.sampling._target import Target
 
 __all__ = [
     "Crossings",
@@ -36,6 +37,7 @@ __all__ = [
     "SurfacePoints",
     "System",
     "Tally",
+    "Target",
     "VonMisesFisher",
     "audit",
     "closest_failures",

@@ -12,6 +12,7 @@ from relcore._contract.reports import Estimate
 from relcore._contract.run import Run
 from relcore._contract.weighted import WeightedSample
 from relcore.protocols import MCMCKernel
+from relcore.sampling._target import Target
 
 
 @attrs.frozen(eq=False)
@@ -23,6 +24,9 @@ class Population:
     parents: Indices
     """For each point, the row of the previous population at which its chain began."""
 
+    gradients: Points | None = None
+    """Those of g, where a kernel has needed them."""
+
     @classmethod
     def draw(cls, n: int, run: Run) -> Population:
         """`n` independent draws of the inputs, or as many as the budget has left."""
@@ -32,10 +36,12 @@ class Population:
     @classmethod
     def concatenate(cls, parts: Sequence[Population]) -> Population:
         """Several populations that descend from the same one."""
+        known = [part.gradients for part in parts if part.gradients is not None]
         return cls(
             np.concatenate([part.points for part in parts]),
             np.concatenate([part.values for part in parts]),
             np.concatenate([part.parents for part in parts]),
+            np.concatenate(known) if len(known) == len(parts) else None,
         )
 
     def __len__(self) -> int:
@@ -43,7 +49,19 @@ class Population:
 
     def seeds(self, rows: Indices) -> Population:
         """These rows, as the starts of new chains."""
-        return Population(self.points.take(rows, axis=0), self.values[rows], rows)
+        gradients = None if self.gradients is None else self.gradients[rows]
+        return Population(self.points.take(rows, axis=0), self.values[rows], rows, gradients)
+
+    def with_gradients(self, run: Run) -> Population:
+        """With the gradients of g, which cost nothing if it holds them already."""
+        if self.gradients is not None:
+            return self
+        return attrs.evolve(self, gradients=run.limit_state.gradient(self.points, self.values))
+
+    def moved_to(self, points: Points, run: Run) -> Population:
+        """The same chains at these points, with g there; and its gradients, if it holds some."""
+        moved = Population(points, run.limit_state(points), self.parents)
+        return moved if self.gradients is None else moved.with_gradients(run)
 
     def monte_carlo_estimate(self) -> Estimate:
         """The estimate from a population of independent draws of the inputs."""
@@ -65,27 +83,46 @@ def metropolis(
 
     The target is φ(u) exp(log_likelihood(g(u))), and every seed must have positive density. If
     `n` is no multiple of the number of seeds, the first chains are longer by one, so the seeds
-    should be in random order.
+    should be in random order. If `log_likelihood` is a `Target`, a kernel's `propose_for` is used.
 
     Returns the states after the burn-in (without the seeds), the kernel as it adapted from sweep
     to sweep (unless `adapt` is false), and the share of candidates accepted.
     """
+    is_guided = isinstance(log_likelihood, Target) and hasattr(kernel, "propose_for")
+    if is_guided and getattr(kernel, "uses_gradients", True):
+        seeds = seeds.with_gradients(run)
+    gradients = seeds.gradients.copy() if is_guided and seeds.gradients is not None else None
     points, values = seeds.points.copy(), seeds.values.copy()
     likelihoods = log_likelihood(values).copy()
     accepted = proposed = 0
     chains = len(seeds)
     parents = np.concatenate([seeds.parents] * (n // chains + 1))[:n]
-    states = Population(np.empty((n, run.dimension)), np.empty(n), parents)
+    states = Population(
+        np.empty((n, run.dimension)),
+        np.empty(n),
+        parents,
+        None if gradients is None else np.empty((n, run.dimension)),
+    )
     for start in range(-burn_in * chains, n, chains):
         if n - start < chains:
             points, values, likelihoods = (x[: n - start] for x in (points, values, likelihoods))
-        candidates, log_ratios = kernel.propose(points, run.rng)
-        new_values = run.limit_state(candidates)
+            gradients = None if gradients is None else gradients[: n - start]
+        if is_guided:
+            now = Population(points, values, seeds.parents[: len(values)], gradients)
+            new, log_ratios = kernel.propose_for(now, log_likelihood, run)  # type: ignore[attr-defined]
+            candidates, new_values = new.points, new.values
+        else:
+            candidates, log_ratios = kernel.propose(points, run.rng)
+            new_values = run.limit_state(candidates)
         new_likelihoods = log_likelihood(new_values)
         log_odds = log_ratios + new_likelihoods - likelihoods
         moved = (log_odds > -run.rng.standard_exponential(len(values))).nonzero()[0]
         points[moved] = candidates.take(moved, axis=0)
         values[moved], likelihoods[moved] = new_values[moved], new_likelihoods[moved]
+        if gradients is not None and states.gradients is not None:
+            gradients[moved] = new.with_gradients(run).gradients[moved]
+            if start >= 0:
+                states.gradients[start : start + chains] = gradients
         if start >= 0:
             states.points[start : start + chains] = points
             states.values[start : start + chains] = values

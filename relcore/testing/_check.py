@@ -65,9 +65,14 @@ def require_repeatable(compute: Callable[[np.random.Generator], Any], seed: int,
     )
 
 
-def run_on(g: Callable[[Points], Values], dimension: int, rng: np.random.Generator) -> Run:
+def run_on(
+    g: Callable[[Points], Values],
+    dimension: int,
+    rng: np.random.Generator,
+    gradient: Callable[[Points], Points] | None = None,
+) -> Run:
     """For a part that asks for the limit state."""
-    problem = Problem(g, dimension)
+    problem = Problem(g, dimension, gradient=gradient)
     return Run(dimension, rng, limit_state_of(problem), None, parts_of(problem).inputs)
 
 

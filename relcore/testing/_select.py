@@ -10,6 +10,7 @@ from relcore._problems.problem import Problem
 from relcore.protocols import AdaptiveScheme, Distribution, Fitter, MCMCKernel
 from relcore.testing._check import Check, methods_of
 from relcore.testing._densities import DistributionChecks, FitterChecks
+from relcore.testing._guided_kernels import GuidedKernelChecks
 from relcore.testing._kernels import KernelChecks
 from relcore.testing._limit_states import LimitStateChecks
 from relcore.testing._schemes import SchemeChecks
@@ -33,7 +34,11 @@ def checks(subject: Any, *, seed: int = 0, thorough: bool = False) -> list[Check
     if isinstance(subject, Fitter):
         return list(FitterChecks(subject, seed, thorough).all())
     if isinstance(subject, MCMCKernel):
-        return list(methods_of(KernelChecks(subject, seed, thorough)))
+        guided = methods_of(GuidedKernelChecks(subject, seed, thorough))
+        return [
+            *methods_of(KernelChecks(subject, seed, thorough)),
+            *(guided if hasattr(subject, "propose_for") else ()),
+        ]
     if isinstance(subject, Problem):
         return list(methods_of(LimitStateChecks(subject, seed)))
     raise InputError(
