@@ -52,11 +52,11 @@ class CrossEntropy:
     def step(self, state: _State, run: Run) -> tuple[_State, Progress]:
         if state.final is not None:
             tally, progress = finish(state.final, self.samples, run)
-            checked = self._checked(tally.estimate(), state.levels)
+            checked = progress.estimate and self._checked(progress.estimate, state.levels)
             return attrs.evolve(state, final=tally), attrs.evolve(progress, estimate=checked)
 
         level = Level.draw(state.density, self.samples, run)
-        estimate = self._checked(level.tally.estimate(), state.levels)
+        estimate = self._checked(level.estimate(run), state.levels)
         threshold = next_threshold(level.values, self.level_probability)
         figures = {"threshold": threshold} | level.bound(run)
         if state.density is None and estimate.probability > self.level_probability:
@@ -74,7 +74,7 @@ class CrossEntropy:
         if self.defensive:
             density = defended(density, elite)
         final = Tally(density) if threshold == 0 else None
-        if self.defensive:
+        if self.defensive and final is None:
             # The next level lies beyond the points of this one, where a fit to them has died out.
             density = Mixture([density, Gaussian.covering(elite)], [1 - _ADVANCE, _ADVANCE])
         progress = Progress(estimate, distance=threshold, figures=figures)

@@ -7,7 +7,7 @@ import math
 import attrs
 import numpy as np
 
-from relcore import Distribution, Progress, Run, WeightedSample
+from relcore import Distribution, Estimate, Progress, Run, WeightedSample
 from relcore.protocols import Values
 from relcore.sampling import (
     Gaussian,
@@ -43,6 +43,12 @@ class Level:
         if density is not None:
             sample = WeightedSample(points, prior.logpdf(points) - density.logpdf(points))
         return cls(sample, values, Tally(density).add(sample[values <= 0], len(sample)))
+
+    def estimate(self, run: Run) -> Estimate:
+        """Only a budget makes it the answer, so only then is the density's reach checked."""
+        if self.tally.density is None or run.limit_state.remaining < 3 * len(self.values):
+            return self.tally.estimate()
+        return importance_estimate(self.sample[self.values <= 0], len(self.values))
 
     def to_fit(self, log_factors: Values) -> WeightedSample:
         """The sample times these factors, with the ranges of g in which a mixture counts regions.

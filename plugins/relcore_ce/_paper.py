@@ -147,11 +147,21 @@ def _by_dimension(plane: _Curves) -> _Curves:
     return {name: [plane[name][-1], *(row(name, d) for d in (5, 10, 20, 50))] for name in plane}
 
 
+def _states(level: Any) -> Any:
+    """Those of the chains of SIS, and not their candidates."""
+    return level.population.points
+
+
 def _samples(problem: str) -> list[SamplePlot]:
     return [
         SamplePlot(problem, title="(a) The optimal density"),
         *(
-            SamplePlot(problem, _method(name, 1000), title=f"({letter}) {name}")
+            SamplePlot(
+                problem,
+                _method(name, 1000),
+                points=_states if name == "SIS-GM" else None,
+                title=f"({letter}) {name}",
+            )
             for letter, name in zip("bcd", _LINEAR, strict=True)
         ),
     ]
@@ -186,8 +196,12 @@ def geyer2019() -> Paper:
                 CurvePlot(series, x="samples", y=y, log="x") for y in ("mean", "empirical_cov")
             ],
             "Figure 5": [
-                SamplePlot("linear", single, steps="all", run="shortest", title="(a) Few levels"),
-                SamplePlot("linear", single, steps="all", run="longest", title="(b) Collapse"),
+                SamplePlot(
+                    "linear", single, steps="all", run="shortest", title="(a) The shortest run"
+                ),
+                SamplePlot(
+                    "linear", single, steps="all", run="longest", title="(b) The longest run"
+                ),
             ],
             "Figures 6 and 7": [
                 CurvePlot(dimensions, x="dim", y="mean"),
@@ -201,15 +215,23 @@ def geyer2019() -> Paper:
                 for x, (name, curves) in zip("abcd", examples.items(), strict=True)
             ],
         },
+        order=[
+            *("Table 1", "Figure 1", "Table 2", "Figure 2", "Section 6.2", "Figures 3 and 4"),
+            *("Section 6.3", "Figure 5", "Figures 6 and 7", "Figure 8", "Table 3", "Figure 9"),
+        ],
         notes=[
             "Rows are labelled by method and samples per level. SG is one Gaussian, GM a mixture, "
             "and K a fixed number of components. All run the paper's algorithms, without relcore's "
             "improvements; the default columns of Table 2 have those.",
             "The paper does not give DBSCAN's settings, EM's tolerance, the cap on the levels or "
             "SIS's target CoV. The rows with a mixture depend on relcore's choices for them.",
+            "In Section 6.3, CE-GM with 1,000 points gives 20 times the printed 0.64e-5. That is "
+            "unexplained, and no number of components or setting of the fit comes near it. It may "
+            "be a misprint of 0.64e-4.",
             "Of the paper's figures, only the values that its text gives are shown, and the sample "
             "sizes and dimensions between those are relcore's choice. A published RMSE is Eq. 52 "
             "of the printed mean and CoV. In Section 6.3 the published evaluations are the levels "
-            "times the samples per level.",
+            "times the samples per level. Figure 9 (b) has no published marks, since the paper "
+            "prints no costs for it.",
         ],
     )

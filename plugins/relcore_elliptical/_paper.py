@@ -195,6 +195,21 @@ def _bulged(count: int) -> SamplePlot:
     return SamplePlot(relcore.Problem(modified, 2), title=f"With {count} bulges")
 
 
+def _region(number: int) -> SamplePlot:
+    """The samples of one region, in the order in which the run has found them."""
+
+    def points(state: Any) -> Points | None:
+        if len(state.regions) < number:
+            return None
+        return np.vstack(
+            [np.empty((0, 2)), *(x.failures for x in state.regions[number - 1].batches)]
+        )
+
+    return SamplePlot(
+        "four-branch", _method(20), points=points, title=f"The failures in region {number}"
+    )
+
+
 def chiron2023() -> Paper:
     """Elliptical multiple importance sampling, beside iCE and subset simulation."""
     example = {"mean": 2.23e-3, "reported_cov": 0.013, "evaluations": 8476}
@@ -212,14 +227,11 @@ def chiron2023() -> Paper:
             "Table 3": _table_3(),
         },
         figures={
-            "Figures 5, 8 and 9 (b)": [
-                SamplePlot("four-branch", title="The four-branch system"),
-                _bulged(3),
-                _bulged(4),
-            ],
-            "Figures 6, 7 and 9 (a)": [
-                SamplePlot("four-branch", _method(20), steps="all", title="Each region's samples")
-            ],
+            "Figure 5": [SamplePlot("four-branch", title="The four-branch system")],
+            "Figure 6": [_region(1)],
+            "Figure 7": [_region(2), _region(3)],
+            "Figure 8": [_bulged(3)],
+            "Figure 9": [_region(4), _bulged(4)],
             "Figure 10": _figure_10(),
         },
         omitted={
@@ -228,6 +240,15 @@ def chiron2023() -> Paper:
                 "The airfoil needs the SU2 flow solver, and about 19,000 of its solutions."
             ),
         },
+        order=[
+            "Figure 5",
+            "Figure 6",
+            "Figure 7",
+            "Figure 8",
+            "Figure 9",
+            "Section 2.6",
+            "Figure 10",
+        ],
         repeats=100,
         notes=[
             "The rows of elliptical-mis run it with as_published and the paper's κ₀; the columns "

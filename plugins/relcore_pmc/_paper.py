@@ -51,6 +51,13 @@ def _rivals(subset_samples: int, sis_samples: int) -> dict[str, Experiment]:
     }
 
 
+def _resampled(state: Any) -> Any:
+    """The last failures, each as often as its weight says."""
+    if not (seeds := state.seeds):
+        return None
+    return seeds.points.repeat((len(seeds) * seeds.weights + 0.5).astype(int), axis=0)
+
+
 def torii_pmc() -> Paper:
     """PMC and DM-PMC, beside subset simulation and SIS."""
     plain, mixture = (
@@ -61,7 +68,8 @@ def torii_pmc() -> Paper:
         "DM-PMC": Experiment("convex", mixture, _printed("DM-PMC"), beside={"default": "dm-pmc"}),
         **_rivals(714, 500),
     }
-    bars = {label: [row] for label, row in rows.items()}
+    per_level = _rivals(2000, 2000)
+    bars = {label: [row] for label, row in (rows | per_level).items()}
     return Paper(
         citation=(
             "Torii, Lopez, Miguel, Kroetz, Gomes and Beck, Adaptive importance sampling for "
@@ -69,12 +77,14 @@ def torii_pmc() -> Paper:
         ),
         tables={
             "Table 1": list(rows.values()),
-            "Table 1, with 2,000 samples per level": list(_rivals(2000, 2000).values()),
+            "Table 1, with 2,000 samples per level": list(per_level.values()),
         },
         figures={
             "Figure 1": [
                 CurvePlot(bars, x=None, y="relative_rmse", title="(a) RMS error"),
-                SamplePlot("convex", mixture, title="(b) The last sample of DM-PMC"),
+                SamplePlot(
+                    "convex", mixture, points=_resampled, title="(b) The last sample of DM-PMC"
+                ),
             ]
         },
         notes=[
@@ -82,7 +92,7 @@ def torii_pmc() -> Paper:
             "total sample size of all. Table 1 here holds every method to about that total, and a "
             "second table reads it as the size of each level. The labels end with that size. SIS "
             "runs as published, with a Gaussian mixture as its proposal.",
-            "The bias and the RMS error are divided by the reference. Figure 1 (b) shows the last "
-            "sample before resampling, so it has safe points too. Nothing is left out.",
+            "The bias and the RMS error are divided by the reference. Figure 1 (a) has the second "
+            "reading, which is the one that matches the paper. Nothing is left out.",
         ],
     )

@@ -43,6 +43,11 @@ def _table(problem: str, printed: dict[int, tuple[float, float, float, float]]) 
     ]
 
 
+def _states(level: Any) -> Any:
+    """The chains' states, and not their candidates."""
+    return level.population.points
+
+
 def papaioannou_sis() -> Paper:
     """SIS with conditional sampling, beside subset simulation."""
     kernels = {"conditional": _CONDITIONAL, "random walk": {"name": "random-walk", "scale": 1}}
@@ -62,18 +67,24 @@ def papaioannou_sis() -> Paper:
         ),
         tables={"Table 1": _table("convex", _TABLE_1), "Table 2": _table("four-branch", _TABLE_2)},
         figures={
-            "Figure 1": [SamplePlot("convex", sis, steps="all", title="The levels' samples")],
+            "Figure 1": [
+                SamplePlot("convex", sis, steps="all", points=_states, title="The levels' samples")
+            ],
             "Figure 2": [
                 SamplePlot("four-branch", title="(a) The optimal density"),
-                SamplePlot("four-branch", sis, title="(b) SIS"),
+                SamplePlot("four-branch", sis, points=_states, title="(b) SIS"),
             ],
             "Figure 3": [CurvePlot(by_dimension, x="dim", y="empirical_cov")],
         },
+        order=["Figure 1", "Table 1", "Figure 2", "Table 2", "Figure 3"],
         notes=[
             "Rows end with the samples per level. The paper prints only CoVs, and none for Figure "
             "3. Its Eqs. 22 and 23 are misprinted; these are the problems that have its "
             "probabilities.",
+            "With chains of ten, the CoV is 1.2 to 1.5 times the printed one. That is unexplained: "
+            "a separate implementation agrees with ours, and no other ρ, way of resampling or rule "
+            "for stopping closes the gap at the paper's cost.",
             "The paper's Figure 1 illustrates the sequence of densities, and names no problem. "
-            "Here it shows the points that each level evaluates on the problem of Table 1.",
+            "Here it shows each level's chain states on the problem of Table 1.",
         ],
     )

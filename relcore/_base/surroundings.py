@@ -133,6 +133,8 @@ class BlasThreads:
 
     def __init__(self) -> None:
         self._taken: list[tuple[Any, int]] = []
+        self._idle_at = 0
+        """The number of loaded modules at which no library had threads to take."""
 
     @contextlib.contextmanager
     def held(self) -> Iterator[BlasThreads]:
@@ -148,10 +150,13 @@ class BlasThreads:
             library.set_num_threads(count)
 
     def __exit__(self, *error: object) -> None:
+        if self._idle_at == len(sys.modules):
+            return
         for library in _pools(len(sys.modules)).lib_controllers:
             if library.user_api == "blas" and (count := library.get_num_threads() or 1) > 1:
                 self._taken.append((library, count))
                 library.set_num_threads(1)
+        self._idle_at = 0 if self._taken else len(sys.modules)
 
 
 def one_thread() -> contextlib.AbstractContextManager[object]:

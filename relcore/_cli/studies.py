@@ -16,7 +16,7 @@ from relcore._evaluation.workers import connect
 from relcore._files.study_file import load_study_plan
 from relcore._plugins import registry as _registry
 from relcore._studies.compare import run_study
-from relcore._studies.paper import Paper
+from relcore._studies.paper import Paper, excerpt
 from relcore._studies.reproduction import reproduce
 from relcore._studies.study import as_csv
 from relcore._studies.study_table import ranking_table
@@ -72,6 +72,7 @@ def study_command(
 @scheduler_flag
 @click.option("--store", metavar="FILE", help="Keep the runs here, so that the work can resume.")
 @click.option("--markdown", is_flag=True, help="Print the tables in Markdown.")
+@click.option("--only", metavar="TITLE", multiple=True, help='Make just this, as "Table 1".')
 def reproduce_command(
     name: str,
     out: str | None,
@@ -81,6 +82,7 @@ def reproduce_command(
     scheduler: str | None,
     store: str | None,
     markdown: bool,
+    only: tuple[str, ...],
 ) -> None:
     """Run the experiments of PAPER, and print our figures beside the published ones."""
     # A model may change the working folder.
@@ -89,6 +91,7 @@ def reproduce_command(
         paper = _registry.build("paper", name, {})
         if not isinstance(paper, Paper):
             raise PluginError(f"The paper {name!r} must be a relcore.Paper, not {paper!r:.80}.")
+        paper = excerpt(paper, only) if only else paper
         if folder:
             with writing(folder):
                 folder.mkdir(parents=True, exist_ok=True)

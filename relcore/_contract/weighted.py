@@ -56,6 +56,10 @@ class WeightedSample:
 
     def __getitem__(self, rows: Mask | Indices | slice) -> WeightedSample:
         families = None if self.families is None else self.families[rows]
+        if type(rows) is np.ndarray and rows.ndim == 1:  # `take` is several times quicker.
+            log_weights = self.log_weights[rows]
+            points = self.points.take(rows.nonzero()[0] if rows.dtype == bool else rows, axis=0)
+            return WeightedSample(points, log_weights, families=families)
         return WeightedSample(self.points[rows], self.log_weights[rows], families=families)
 
     @property
@@ -66,8 +70,11 @@ class WeightedSample:
     @property
     def weights(self) -> Values:
         """The weights, scaled to sum to one."""
+        top = self.log_weights.max(initial=-math.inf)
         with np.errstate(under="ignore"):
-            return np.exp(self.log_weights - self.log_total)
+            weights: Values = np.exp(self.log_weights - top)
+            weights /= weights.sum()
+        return weights
 
     @property
     def effective_size(self) -> float:

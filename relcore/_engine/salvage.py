@@ -59,6 +59,7 @@ class Salvage:
             self._plain = new
         if _supersedes(new, self.estimate, done=progress.done):
             self.estimate, self._finished = new, progress.done
+            self._watched.is_needed = not new.probability
 
     def best(self, estimate: Estimate | None) -> Estimate | None:
         """The estimate with its warning; if there is none, a guess from a failure, or a bound."""
@@ -111,6 +112,8 @@ class _Watched:
     def __init__(self, limit_state: Door) -> None:
         self._limit_state = limit_state
         self.closest = math.inf
+        self.is_needed = True
+        """No estimate above zero has come yet."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._limit_state, name)
@@ -122,7 +125,8 @@ class _Watched:
         return self._noted(points, self._limit_state.probe(points, stand_in=stand_in))
 
     def _noted(self, points: Points, values: Values) -> Values:
-        failed = np.compress(values <= 0, points, axis=0)
-        squares = np.einsum("ij,ij->i", failed, failed)
-        self.closest = min(self.closest, math.sqrt(squares.min(initial=math.inf)))
+        if self.is_needed and len(rows := (values <= 0).nonzero()[0]):
+            failed = np.take(points, rows, axis=0)
+            squares = np.einsum("ij,ij->i", failed, failed)
+            self.closest = min(self.closest, math.sqrt(squares.min()))
         return values

@@ -76,7 +76,8 @@ class Session:
         journal = Journal(self._book, parts, origin or Origin()) if self._book else None
         evaluator = Evaluator(parts, self.tallies, self._workers, journal)
         if journal and journal.is_first:
-            journal.book.begin(journal, self.seed, self._question, self.max_evaluations)
+            question = f"{self._question} {json.dumps(self.method, sort_keys=True, default=str)}"
+            journal.book.begin(journal, self.seed, question, self.max_evaluations)
             self.meter.earlier_budgets = journal.book.earlier_budgets
             with self._threads:
                 doubts = [*recheck(journal, origin or Origin(), evaluator.again)]
@@ -174,7 +175,7 @@ def open_session(
             max_evaluations=max_evaluations,
             meter=Meter(max_evaluations or (TARGET_BUDGET if target_cov else math.inf)),
             tallies=Tallies(show),
-            question=f"{question} {json.dumps(specification, sort_keys=True, default=str)}",
+            question=question,
             workers=pool,
             book=book,
             threads=threads,

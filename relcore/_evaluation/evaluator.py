@@ -233,6 +233,10 @@ class Evaluator:
 
     def trial(self, function: UserFunction, physical: Points) -> Outcome:
         """Evaluate the rows in one call, for a check. No stored response stands in for a run."""
+        if self.journal is None and self._workers.executor is None:
+            outcome = _heard(self._tallies.remarks, function, physical, False, False)
+            self._count(len(physical))
+            return outcome
         outcome, missing = self._recall(function, physical, True)
 
         def keep(rows: Indices, chunk: _Chunk) -> None:

@@ -29,6 +29,7 @@ class Ledger:
 
     def note(self, physical: Points, values: Values) -> None:
         self.zeros += len(values) - int(np.count_nonzero(values))
-        self.saw_failure = self.saw_failure or bool(np.count_nonzero(values <= 0))
+        if not self.saw_failure:
+            self.saw_failure = bool(np.count_nonzero(values <= 0))
         if physical.shape[1] == 2:
             self.trace.add(physical, values)

@@ -52,24 +52,27 @@ class RowCheck:
         self.warning: str | None = None
 
     def review(self, points: Points, outcome: Outcome) -> None:
-        if (
-            len(points) >= _SAMPLE
-            and not self._sampled
-            and points[:_SAMPLE].std(axis=0).mean() > _WIDE
-        ):
+        if len(points) >= _SAMPLE and not self._sampled and _deviation(points[:_SAMPLE]) > _WIDE:
             self._sampled, self._begun, self._ended = True, False, False
         if self._ended or len(points) < 2 or len(self.due):
             return
-        failed = bool((outcome.values <= 0).any())
+        failed = bool(np.count_nonzero(outcome.values <= 0))
         if self._begun and not failed:
             return
-        rows = outcome.rows_with(Status.VALID, Status.NAN)
-        if len(rows) >= 2 and np.ptp(points, axis=0).any():
-            self._ended, points, values = failed, points[rows], outcome.values[rows]
+        rows = np.flatnonzero(outcome.statuses <= Status.NAN)
+        if len(rows) >= 2 and np.count_nonzero(points[1:] != points[:-1]):
+            self._ended, points, values = failed, points.take(rows, axis=0), outcome.values[rows]
             # Sorting the points of a difference moves one of them to either end.
-            first = len(points) - 1 if _is_narrow(points) else np.nan_to_num(values).argmin()
+            first = (
+                len(points) - 1
+                if _is_narrow(points)
+                else np.where(values == values, values, 0).argmin()
+            )
             chosen, self._begun = [int(first), *_PAIR * (not self._begun)], True
-            self.due, self._batch = points[chosen], (points, outcome.table[rows], chosen)
+            self.due, self._batch = (
+                points[chosen],
+                (points, outcome.table.take(rows, axis=0), chosen),
+            )
             if not self._waits:
                 self.finish()
 
@@ -92,9 +95,11 @@ class RowCheck:
 
     def _check(self, again: Points) -> None:
         points, table, rows = self._batch
-        is_narrow = _is_narrow(points)
         if again.shape[1] != table.shape[1]:
             raise _Crashed
+        if not np.count_nonzero(again != table[rows]):
+            return
+        is_narrow = _is_narrow(points)
         self._column = most_changed(again, table[rows], table)
         again, values = again[:, self._column], table[:, self._column]
         spread, apart = _spread(values), gaps(again, values[rows])
@@ -156,13 +161,22 @@ class RowCheck:
             raise
         except InputError:
             raise _Crashed from None
-        if len(outcome.rows_with(Status.CRASHED, Status.BATCH_CRASHED)):
+        if not outcome.valid and len(outcome.rows_with(Status.CRASHED, Status.BATCH_CRASHED)):
             raise _Crashed
         return outcome.table[:, self._column]
 
 
 def _is_narrow(points: Points) -> bool:
-    return bool(np.ptp(points, axis=0).max() < _NARROW)
+    """Two points settle it as a rule."""
+    return bool(np.abs(points[0] - points[-1]).max() < _NARROW > np.ptp(points, axis=0).max())
+
+
+def _deviation(points: Points) -> float:
+    """The mean over the inputs."""
+    offsets = points - np.full(len(points), 1 / len(points)) @ points
+    return float(
+        np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / len(points)).sum() / points.shape[1]
+    )
 
 
 def _spread(values: Values) -> float:

@@ -40,7 +40,7 @@ class Meter:
     @property
     def left(self) -> float:
         """Of the budget, with any fraction that cheap runs have left over."""
-        own = self.budget - self.spent
+        own = self.budget - self.evaluations - self.charged
         return min(own, self.whole.left) if self.whole else own
 
     @property

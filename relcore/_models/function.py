@@ -135,6 +135,8 @@ class UserFunction:
             if len(rest) and not stop_at_invalid:
                 outcome.put(rest, self.evaluate(points[rest], stop_at_invalid=False, singly=singly))
             return outcome
+        if self.vectorized and not (singly or self._lengths) and len(points) != self._width:
+            return self._attempt(points)
         batches = self._batches(len(points), together=self.vectorized and not singly)
         if len(batches) == 1:
             return self._attempt(points)
@@ -166,6 +168,9 @@ class UserFunction:
             return Outcome.crashed(len(batch), self.row_shape, crash)
         finally:
             CURRENT_INPUTS.reset(token)
+        is_plain = type(returned) is np.ndarray and returned.dtype == float
+        if is_plain and returned.shape == (len(batch),) and not (self.rule or self.row_shape):
+            return Outcome(returned.copy(), np.isnan(returned).view(np.uint8), {})
         layout, messages = None, {}
         if self.rule is None:
             if self.row_shape and self._labels:

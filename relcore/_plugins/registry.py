@@ -206,8 +206,9 @@ def _conforming(kind: Kind, candidate: Any) -> Any:
 
 def specification(part: Any) -> dict[str, Any]:
     """A scheme's, fitter's or kernel's name and options as JSON; the inverse of `resolve`."""
+    kind = type(part)
     offers = (offer for plugin in registry().plugins for offer in plugin.offers.values())
-    names = (name for offer in offers for name in offer if offer[name] is type(part))
+    names = (name for x in offers if kind in x.values() for name in x if x[name] is kind)
     options: dict[str, Any] = getattr(part, "__dict__", {})
     if attrs.has(type(part)):
         options = {f.alias: getattr(part, f.name) for f in attrs.fields(type(part)) if f.init}

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -13,9 +14,12 @@ from attrs.validators import (
     ge,
     in_,
     instance_of,
+    is_callable,
     min_len,
     optional,
 )
+
+from relcore._base.errors import InputError, unknown
 
 _TEXT = instance_of(str)
 _MAPPING: Any = instance_of((Mapping,))
@@ -94,6 +98,13 @@ class SamplePlot:
     )
     """Which of the repeats is shown. Length is the number of steps."""
 
+    points: Callable[[Any], Any] | None = attrs.field(
+        default=None, kw_only=True, validator=optional(is_callable())
+    )
+    """From the scheme's state after a step, to the points to show or None. By default they are
+    those that the step evaluated.
+    """
+
     title: str = attrs.field(default="", kw_only=True, validator=_TEXT)
 
 
@@ -118,3 +129,40 @@ class Paper:
         factory=dict, validator=deep_mapping(_TEXT, _TEXT, _MAPPING)
     )
     """Why it is left out, under the title of each table or figure that is."""
+
+    order: Sequence[str] = attrs.field(default=(), validator=deep_iterable(_TEXT, _LIST))
+    """Titles in the paper's order. Any others follow, tables first."""
+
+
+def titles_of(paper: Paper) -> list[str]:
+    known = [*paper.tables, *paper.figures]
+    return list(dict.fromkeys([*(title for title in paper.order if title in known), *known]))
+
+
+def excerpt(paper: Paper, wanted: Iterable[str]) -> Paper:
+    """With only these tables and figures. "figure 3" also finds "Figures 3 and 4"."""
+    kept = set()
+    for name in wanted:
+        found = {title for title in titles_of(paper) if title.casefold() == name.casefold()}
+        found = found or {title for title in titles_of(paper) if _items(name) & _items(title)}
+        for title, reason in paper.omitted.items():
+            if not found and _items(name) & _items(title):
+                raise InputError(f"Left out: {title}. {reason}")
+        if not found:
+            raise InputError(unknown("table or figure", name, titles_of(paper)))
+        kept |= found
+    return attrs.evolve(
+        paper,
+        tables={title: x for title, x in paper.tables.items() if title in kept},
+        figures={title: x for title, x in paper.figures.items() if title in kept},
+        omitted={},
+    )
+
+
+def _items(title: str) -> set[tuple[str, int]]:
+    """Each table or figure that a title names, as its kind's first letter and its number."""
+    found = set()
+    for kind, numbers in re.findall(r"(tab|fig)[a-z.]*((?:\W|\d|and|to)*)", title.casefold()):
+        for first, last in re.findall(r"(\d+)(?: to (\d{1,3}))?", numbers):
+            found |= {(kind[0], n) for n in range(int(first), int(last or first) + 1)}
+    return found

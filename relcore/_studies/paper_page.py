@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from relcore._reporting.page import Part, Picture, page, versions_text
 from relcore._reporting.table import Table, facts
-from relcore._studies.paper import CurvePlot, SamplePlot
+from relcore._studies.paper import CurvePlot, SamplePlot, titles_of
 from relcore._studies.paper_plots import redraw
 from relcore._studies.reproduction import Reproduction
 
@@ -34,12 +34,10 @@ def paper_page(done: Reproduction) -> str:
     if paper.omitted:
         parts.append(("Left out", facts(paper.omitted)))
     tables = done.tables()
-    parts += [(title, tables.pop(title)) for title in paper.tables]
-    for title, panels in paper.figures.items():
-        parts.append((title, Picture(redraw(panels, done), _caption(panels))))
-        if title in tables:
-            parts.append((title, tables.pop(title)))
-    parts += tables.items()
+    for title in titles_of(paper):
+        if panels := paper.figures.get(title):
+            parts.append((title, Picture(redraw(panels, done), _caption(panels))))
+        parts += [(title, tables[key]) for key in (title, f"{title}, continued") if key in tables]
     methods = dict.fromkeys(
         (rival.label, json.dumps(rival.settings, ensure_ascii=False)) for rival in done.methods
     )

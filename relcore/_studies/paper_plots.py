@@ -59,7 +59,8 @@ def _lines(axes: Axes, curves: dict[str, list[Row]], x: str, y: str) -> None:
         low, high = np.array([row.cell.intervals[y] for row in rows]).T
         axes.vlines(places, low, high, color=colour, linewidth=1)
         printed = np.array([row.published(x) for row in rows])
-        theirs = np.where(np.isnan(printed), places, printed), [r.published(y) for r in rows]
+        # A published value has its place only where x is an option, or was published too.
+        theirs = np.where(np.isnan(printed), options, printed), [r.published(y) for r in rows]
         axes.plot(*theirs, ":", color=colour, marker=marker, ms=8, mfc="none", linewidth=1)
     axes.set_xlabel(_axis_label(x))
 
@@ -107,7 +108,8 @@ def _scale(axes: Axes, axis: Axis, logarithmic: bool) -> None:
 
 def _tick(value: float) -> str:
     if 0 < abs(value) < 0.01:
-        return np.format_float_scientific(value, 4, trim="-", exp_digits=1, unique=True)
+        digits, _, power = f"{value:.4e}".partition("e")
+        return f"{float(digits):g}e{int(power)}"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}"
 
 
@@ -129,6 +131,10 @@ def _sample_panel(axes: Axes, panel: SamplePlot, done: Reproduction) -> None:
     _failure_domain(axes, shot)
     axes.set(xlim=shot.axis[[0, -1]], ylim=shot.axis[[0, -1]], xlabel="u₁", ylabel="u₂")
     axes.set_aspect("equal")
+    if panel.run != "first":
+        axes.set_title(
+            plain(f"{panel.title}: {shot.steps} steps".lstrip(": "), 44), fontsize="medium"
+        )
     if not shot.samples:
         return
     points = np.concatenate(list(shot.samples.values()))

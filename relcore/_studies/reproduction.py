@@ -17,7 +17,7 @@ from relcore._reporting.table import Table, number
 from relcore._studies import cells
 from relcore._studies.cells import Contender, Subject
 from relcore._studies.compare import run_study
-from relcore._studies.paper import CurvePlot, Experiment, Paper, SamplePlot
+from relcore._studies.paper import CurvePlot, Experiment, Paper, SamplePlot, titles_of
 from relcore._studies.summary import Summary
 
 _HEADINGS = {
@@ -124,7 +124,8 @@ class Reproduction:
                 names = [panel.y for panel in panels if isinstance(panel, CurvePlot)]
                 key = f"{title}, continued" if title in tables else title
                 tables[key] = self._table(shown[start:], names)
-        return tables
+        keys = (key for title in titles_of(self.paper) for key in (title, f"{title}, continued"))
+        return {key: tables[key] for key in keys if key in tables}
 
     def _table(self, experiments: Sequence[Experiment], plotted: Sequence[str]) -> Table:
         rows = [self.row(experiment) for experiment in experiments]

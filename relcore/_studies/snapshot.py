@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -36,26 +37,30 @@ class Snapshot:
     samples: dict[int, Points]
     """By the number of the step that drew them."""
 
+    steps: int
+    """Of the whole run."""
+
 
 def snapshot(panel: SamplePlot, repeats: int, seed: int) -> Snapshot:
     problem = one_subject(panel.problem).problem
-    samples: dict[int, Points] = {}
+    samples, steps = dict[int, Points](), 0
     if panel.method is not None:
         count = 1 if panel.run == "first" else min(repeats, MOST_CANDIDATES)
-        runs = [_samples(problem, panel.method, run_seed(str(seed), i)) for i in range(count)]
+        runs = [_samples(problem, panel, run_seed(str(seed), i)) for i in range(count)]
         samples = (max if panel.run == "longest" else min)(runs, key=len)
+        steps = len(samples)
         if panel.steps == "last":
             samples = dict(list(samples.items())[-1:])
     reach = max([_LEAST_REACH, *(np.quantile(np.abs(x), 0.98) for x in samples.values())])
     axis = np.linspace(-reach, reach, _NODES)
     grid = _Grid(np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2))
     estimate(problem, grid, rng=0, progress=False)
-    return Snapshot(axis, grid.values.reshape(_NODES, _NODES), samples)
+    return Snapshot(axis, grid.values.reshape(_NODES, _NODES), samples, steps)
 
 
-def _samples(problem: Problem, method: Any, seed: int) -> dict[int, Points]:
-    rival = one_contender(method)
-    watched = _Watched(rival.scheme)
+def _samples(problem: Problem, panel: SamplePlot, seed: int) -> dict[int, Points]:
+    rival = one_contender(panel.method)
+    watched = _Watched(rival.scheme, panel.points)
     with one_thread():
         estimate(problem, watched, rng=seed, progress=False, **rival.limits)
     return {step: np.concatenate(batches) for step, batches in watched.batches.items()}
@@ -64,7 +69,8 @@ def _samples(problem: Problem, method: Any, seed: int) -> dict[int, Points]:
 class _Watched:
     """A scheme whose samples are kept. A search's probes are no samples."""
 
-    def __init__(self, scheme: AdaptiveScheme[Any]) -> None:
+    def __init__(self, scheme: AdaptiveScheme[Any], points: Callable[[Any], Any] | None) -> None:
+        self._points = points
         self.batches: dict[int, list[Points]] = {}
         self._scheme = scheme
         self._step = 0
@@ -77,9 +83,14 @@ class _Watched:
 
     def step(self, state: Any, run: Run) -> tuple[Any, Progress]:
         self._step += 1
-        return self._scheme.step(state, self._watching(run))
+        state, progress = self._scheme.step(state, self._watching(run))
+        if self._points and (shown := self._points(state)) is not None and len(shown):
+            self.batches[self._step] = [np.array(shown, float)]
+        return state, progress
 
     def _watching(self, run: Run) -> Run:
+        if self._points:
+            return run
         door: Any = _Door(run.limit_state, self.batches, self._step)
         return attrs.evolve(run, limit_state=door)
 

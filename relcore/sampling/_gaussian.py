@@ -13,6 +13,8 @@ from relcore._contract.weighted import WeightedSample
 _LEAST_VARIANCE = 1e-8
 _MOST_IN_FULL = 250
 _MOST_WIDE = 16
+_FEW = 8  # Inputs, up to which a product is quicker than a sum along short rows.
+_HALVES = np.full(_FEW, -0.5)
 
 
 @attrs.frozen
@@ -25,8 +27,17 @@ class StandardNormal:
         return rng.standard_normal((n, self.dimension))
 
     def logpdf(self, points: Points) -> Values:
-        squares: Values = np.einsum("ij,ij->i", points, points)
-        return -0.5 * (squares + self.dimension * math.log(2 * math.pi))
+        return _log_kernel(points, self.dimension * math.log(2 * math.pi) / 2)
+
+
+def _log_kernel(points: Points, log_constant: float) -> Values:
+    """−‖u‖²/2, less the constant."""
+    if points.shape[1] <= _FEW:
+        logs: Values = np.square(points) @ _HALVES[: points.shape[1]]
+    else:
+        logs = -0.5 * np.einsum("ij,ij->i", points, points)
+    logs -= log_constant
+    return logs
 
 
 class Gaussian:
@@ -81,8 +92,17 @@ class Gaussian:
         return self.mean + self._times(rng.standard_normal((n, len(self.mean))), 1)
 
     def logpdf(self, points: Points) -> Values:
-        log_volume = float(np.log(self._stretches).sum()) + len(self.mean) * math.log(self._scale)
-        return StandardNormal(len(self.mean)).logpdf(whiten(self, points - self.mean)) - log_volume
+        log_volume = math.fsum(map(math.log, self._stretches.tolist()))
+        log_volume += len(self.mean) * math.log(self._scale * math.sqrt(2 * math.pi))
+        if len(self.mean) > _FEW:
+            return _log_kernel(whiten(self, points - self.mean), log_volume)
+        # With the points as columns, each operation runs along a long row.
+        columns = np.subtract(points.T, np.reshape(self.mean, (-1, 1)), order="C")
+        if len(self._stretches):
+            columns += self._axes * (1 / self._stretches - 1) @ self._axes.T @ columns
+        logs: Values = _HALVES[: len(self.mean)] / self._scale**2 @ np.square(columns)
+        logs -= log_volume
+        return logs
 
     def _times(self, points: Points, power: int) -> Points:
         """Multiply by a power of the covariance's symmetric root.

@@ -35,23 +35,32 @@ class Mixture:
         self.shares: Array = given / given.sum()
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
-        labels = rng.choice(len(self.shares), size=n, p=self.shares)
+        uniforms, labels = rng.random(n), np.zeros(n, np.min_scalar_type(len(self.shares)))
+        for edge in self.shares.cumsum()[:-1].tolist():
+            labels += uniforms >= edge
         counts = np.bincount(labels, minlength=len(self.shares))
         drawn = np.concatenate(
-            [part.sample(count, rng) for part, count in zip(self.components, counts, strict=True)]
+            [
+                part.sample(count, rng)
+                for part, count in zip(self.components, counts.tolist(), strict=True)
+            ]
         )
-        points = np.empty_like(drawn)
-        points[np.argsort(labels, kind="stable")] = drawn
+        places = np.empty(n, np.intp)
+        places[labels.argsort(kind="stable")] = np.arange(n)
+        points: Points = drawn.take(places, axis=0)
         return points
 
     def logpdf(self, points: Points) -> Values:
-        return self.memberships(points)[0]
+        return log_sum_rows(self._terms(points))
+
+    def _terms(self, points: Points) -> Array:
+        logs = np.array([part.logpdf(points) for part in self.components])
+        logs += np.log(self.shares)[:, None]
+        return logs
 
     def memberships(self, points: Points) -> tuple[Values, Array]:
         """The log-density, and the logarithm of each component's share in it, of shape (k, n)."""
-        logs = np.array([part.logpdf(points) for part in self.components])
-        logs += np.log(self.shares)[:, None]
-        total = log_sum_rows(logs)
+        total = log_sum_rows(logs := self._terms(points))
         return total, logs - np.maximum(total, -1e300)
 
 
@@ -91,7 +100,7 @@ def defended(density: Distribution, sample: WeightedSample) -> Mixture:
     distance in every direction, for regions that the fit has lost; it can in few dimensions only.
     """
     dimension = sample.points.shape[1]
-    variance = max(float(sample.weights @ np.square(sample.points).mean(axis=1)), 1.0)
+    variance = max(float((sample.weights @ np.square(sample.points)).sum()) / dimension, 1.0)
     all_round = Gaussian(np.zeros(dimension), variance)
     far = 0.125 * min(_FEW_DIMENSIONS / dimension, 1)
     return Mixture([density, Gaussian.covering(sample), all_round], [0.75, 0.25 - far, far])

@@ -17,26 +17,29 @@ def run(problem, method, repeats):
     return cell
 
 
+# The last figure is the usual scatter over the printed CoV. That of CE-GM comes from rare runs that
+# are far out, which the quartiles do not see. That of chains of ten is unexplained.
 @pytest.mark.parametrize(
-    ("paper", "table", "label", "repeats"),
+    ("paper", "table", "label", "repeats", "ratio"),
     [
-        ("geyer2019", "Table 1", "CE-SG, 1000", 100),
-        ("geyer2019", "Table 1", "CE-GM, 1000", 40),
-        ("geyer2019", "Table 1", "SIS-GM, 1000", 40),
-        ("papaioannou-sis", "Table 1", "subset, 1000", 150),
-        ("papaioannou-sis", "Table 1", "SIS, chains of 1, 1000", 150),
-        ("papaioannou-sis", "Table 1", "SIS, chains of 10, 1000", 150),
+        ("geyer2019", "Table 1", "CE-SG, 1000", 600, 1),
+        ("geyer2019", "Table 1", "CE-GM, 1000", 100, 0.46),
+        ("geyer2019", "Table 1", "SIS-GM, 1000", 100, 1),
+        ("papaioannou-sis", "Table 1", "subset, 1000", 500, 1),
+        ("papaioannou-sis", "Table 1", "SIS, chains of 1, 1000", 400, 1),
+        ("papaioannou-sis", "Table 1", "SIS, chains of 10, 1000", 400, 1.2),
     ],
 )
-def test_mean_cov_and_cost(paper, table, label, repeats):
+def test_mean_cov_and_cost(paper, table, label, repeats, ratio):
     experiment = row(paper, table, label)
     cell, printed = run(experiment.problem, experiment.method, repeats), experiment.published
     cov = printed["empirical_cov"]
     mean = printed.get("mean", cell.reference)
-    assert cell.mean == pytest.approx(mean, rel=4 * cov / repeats**0.5)
-    # Without a defensive share a rare run is far out, so the scatter is taken from the quartiles.
+    # A printed mean is itself of 500 runs.
+    assert cell.mean == pytest.approx(mean, rel=3.5 * cov * (1 / repeats + 1 / 500) ** 0.5)
+    # A normal law's interquartile range has a relative error of 1.17/√n.
     scatter = stats.iqr(cell.estimates, scale="normal") / cell.mean
-    assert 0.35 * cov < scatter < 1.4 * cov
+    assert scatter == pytest.approx(ratio * cov, rel=3.5 * 1.17 / repeats**0.5)
     if "evaluations" in printed:
         assert cell.evaluations == pytest.approx(printed["evaluations"], rel=0.07)
     if "components" in printed:

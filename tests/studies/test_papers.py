@@ -5,7 +5,9 @@ import pytest
 
 import relcore as rc
 from relcore._plugins.registry import build, registry
+from relcore._studies.paper import excerpt, titles_of
 from relcore._studies.reproduction import reproduce
+from relcore._studies.snapshot import snapshot
 
 
 def capped(method):
@@ -38,5 +40,32 @@ def test_a_paper_runs(name):
         if (samples := [panel for panel in panels if isinstance(panel, rc.SamplePlot)])
     }
     done = reproduce(attrs.evolve(paper, tables=tables, figures=drawn), 1, 0)
-    assert list(done.tables()) == list(tables)
+    assert set(done.tables()) == set(tables)
     assert not any("raised" in table.text() for table in done.tables().values())
+
+
+def test_a_figure_of_sis_shows_the_chains_states():
+    panel = build("paper", "papaioannou-sis", {}).figures["Figure 2"][1]
+    (points,) = snapshot(panel, 1, 0).samples.values()
+    assert len(points) == 1000
+    assert (rc.benchmark("four-branch").limit_state(points) <= 0).mean() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("asked", "found"),
+    [
+        (["figure 7", "TABLE 2"], ["Table 2", "Figures 6 and 7"]),
+        (["Table 3", "fig. 1"], ["Figure 1", "Table 3"]),
+        (["Section 6.3"], ["Section 6.3"]),
+    ],
+)
+def test_parts_of_a_paper_come_in_its_order(asked, found):
+    assert titles_of(excerpt(build("paper", "geyer2019", {}), asked)) == found
+
+
+def test_the_command_makes_one_table_alone(cli):
+    done = cli("reproduce", "torii-pmc", "--only", "Table 1", "--repeats", 2)
+    assert "DM-PMC" in done.stdout
+    assert "2,000 samples per level" not in done.stdout
+    assert "SU2" in cli("reproduce", "chiron2023", "--only", "Figure 12").stderr
+    assert "Valid: Table 1" in cli("reproduce", "torii-pmc", "--only", "Table 2").stderr

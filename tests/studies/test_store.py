@@ -91,7 +91,7 @@ def test_an_interrupt_keeps_each_finished_run(store):
     [
         (None, "not a database"),
         ("CREATE TABLE accounts (x)", "not a study's store"),
-        ("PRAGMA user_version = 3", "later release"),
+        ("PRAGMA user_version = 99", "later release"),
     ],
 )
 def test_another_file_is_refused_and_left_alone(store, statement, message):

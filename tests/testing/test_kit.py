@@ -196,3 +196,34 @@ def test_the_command_reports_each_check(cli):
     assert "FAILED  survives-degenerate-samples" in done.stdout
     assert "test_kit.py" in done.stdout
     assert "ok      respects-weights" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        planted_bugs.scaled(lambda x, run: 30),
+        Sampler(Gaussian(np.zeros(2), 0.3)),
+        planted_bugs.Wide(lambda x, run: attrs.evolve(x, probability=x.probability / 50, cov=0.9)),
+    ],
+    ids=["too high", "too narrow", "never precise"],
+)
+def test_a_grossly_wrong_scheme_takes_no_more_evaluations_than_a_right_one(wrong):
+    def verdict(subject):
+        totals, failed = [0], 0
+
+        class Counter:
+            @rc.hookimpl
+            def relcore_step(self, record):
+                totals.append(record["evaluations"])
+
+        with rc.using(Counter()):
+            for check in checks(subject):
+                try:
+                    check()
+                except CheckFailure:
+                    failed += 1
+        return failed, np.diff(totals).clip(min=0).sum()
+
+    (failed, spent), (none, usual) = verdict(wrong), verdict(planted_bugs.Wide())
+    assert failed > none == 0
+    assert spent < 3 * usual
