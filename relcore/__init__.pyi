@@ -10,17 +10,20 @@ from ._design.optimizing import optimize
 from ._design.quantiles import quantile
 from ._design.solving import solve
 from ._engine.estimate import estimate
-from ._evaluation.requests import RunsNeeded
-from ._evaluation.stored import load_journal
+from ._evaluation.journal.offline_requests import RunsNeeded
+from ._evaluation.journal.table import load_journal
 from ._explain.curve import Curve
 from ._files.answers import tell
 from ._files.imported_runs import import_runs
 from ._files.problem_file import load_problem
-from ._inputs.conditionals import conditional
-from ._inputs.copulas import copula
-from ._inputs.derived import maximum, minimum, truncated
-from ._inputs.elliptical import elliptical
-from ._inputs.marginals import (
+from ._inputs.built.conditionals import conditional
+from ._inputs.built.derived import maximum, minimum, truncated
+from ._inputs.built.mixtures import mixture
+from ._inputs.built.predictive import from_data
+from ._inputs.built.vectors import field, repeated
+from ._inputs.dependent.copulas import copula
+from ._inputs.dependent.elliptical import elliptical
+from ._inputs.named.marginals import (
     beta,
     exponential,
     frechet,
@@ -34,12 +37,9 @@ from ._inputs.marginals import (
     uniform,
     weibull,
 )
-from ._inputs.mixtures import mixture
-from ._inputs.predictive import from_data
-from ._inputs.vectors import field, repeated
-from ._models.offline import Offline
-from ._models.solver import Solver
-from ._models.umbridge import UMBridge
+from ._models.outside.offline import Offline
+from ._models.outside.solver import Solver
+from ._models.outside.umbridge import UMBridge
 from ._plugins.hooks import hookimpl
 from ._plugins.registry import fitter, kernel, method, using
 from ._problems.benchmark import Benchmark, benchmark
@@ -47,7 +47,7 @@ from ._problems.cheap import cheap
 from ._problems.problem import Problem
 from ._results.result import Result
 from ._studies.compare import compare, load_study
-from ._studies.paper import CurvePlot, Experiment, Paper, SamplePlot
+from ._studies.papers.paper import CurvePlot, Experiment, Paper, SamplePlot
 from ._studies.study import Study
 from ._version import __version__
 from .protocols import AdaptiveScheme, Distribution, Fitter, LimitState, MCMCKernel

@@ -14,11 +14,11 @@ from relcore_auto._loop.draws import Draws
 from relcore_auto._loop.loop import Loop
 from relcore_auto._loop.search import Search
 from relcore_auto._loop.testing import Test
-from relcore_auto._model.responses import are_few
 from relcore_auto._shared.elsewhere import Elsewhere
 from relcore_auto._shared.route import Name, Route, Settings, Step, Unsuited
 from relcore_auto._shared.runs import Runs
 from relcore_auto._start import Start
+from relcore_auto._surrogate.responses import are_few
 
 NEAR = 0.25  # An eighth of a range. A search at values so near holds here too.
 _MOST_CREDIT = 100  # Earlier runs that count as this one's own, where it sizes its rounds.
@@ -61,9 +61,12 @@ class Visit:
         )
         if last:
             loop = attrs.evolve(
-                loop, model=last.loop.model, solution=last.loop.solution, by_sign=last.loop.by_sign
+                loop,
+                surrogate=last.loop.surrogate,
+                solution=last.loop.solution,
+                by_sign=last.loop.by_sign,
             )
-        if place.purpose == "guess" and last and last.loop.model:
+        if place.purpose == "guess" and last and last.loop.surrogate:
             return attrs.evolve(last, route=_Guess(loop, last.place.offset != place.offset))
         if place.purpose != "answer":
             return attrs.evolve(visit, loop=loop)
@@ -114,7 +117,7 @@ class Visit:
         )
         return attrs.evolve(self, loop=_Guess(loop, True).estimate(run)[0])
 
-    def step_by_model(self, run: Run) -> tuple[Visit, Progress]:
+    def step_by_surrogate(self, run: Run) -> tuple[Visit, Progress]:
         """As `step`, but no other route may take over."""
         visit, progress = self.step(run)
         is_first = isinstance(self.route, Start) and hasattr(visit.route, "plain")
@@ -138,7 +141,7 @@ class Visit:
         visit = attrs.evolve(self, route=route, plain=self.plain or getattr(route, "plain", None))
         # A loop that started afresh lacks the earlier runs, so only success replaces them.
         if isinstance(route, Loop) and (
-            progress.done or route.settings is self.loop.settings or not self.loop.model
+            progress.done or route.settings is self.loop.settings or not self.loop.surrogate
         ):
             searched = (
                 (*self.searched, self.place.values)
@@ -160,7 +163,7 @@ class Visit:
         size = loop.settings.near(min(7 + d // 2, 18, max(run.allowance / 8, 3)), run)
         solution = loop.solved(run) if plain else None
         if solution and not solution.level and _BOUNDARY[0] < solution.probability < _BOUNDARY[1]:
-            loop = attrs.evolve(loop, model=solution.model).learn(solution, size, run)[0]
+            loop = attrs.evolve(loop, surrogate=solution.surrogate).learn(solution, size, run)[0]
         else:
             size = (
                 size
@@ -197,7 +200,7 @@ class _Guess:
         if not (solution := loop.solved(run, refits=self.refits)):
             runs = loop.settings.elsewhere.and_own(loop.runs)
             return loop, Estimate(float(np.mean(runs.margins <= 0) > 0.5), math.inf, route=route)
-        loop = attrs.evolve(loop, model=solution.model, solution=solution)
+        loop = attrs.evolve(loop, surrogate=solution.surrogate, solution=solution)
         if solution.level:
             return loop, Estimate(0.0, math.inf, trials=1, route=route)
         probability = Draws.of(solution, _GUESS_COV, run).probability

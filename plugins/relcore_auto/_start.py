@@ -12,12 +12,12 @@ from relcore.sampling import LinearSystem
 from relcore_auto import _planes
 from relcore_auto._loop.loop import Loop
 from relcore_auto._loop.search import Search
-from relcore_auto._model.responses import are_few
 from relcore_auto._safe_side import SafeSide, turned
 from relcore_auto._shared.route import Name, Route, Settings, Step
 from relcore_auto._shared.runs import Runs
 from relcore_auto._signs import Plain, Widening
 from relcore_auto._signs.rare import RareValues
+from relcore_auto._surrogate.responses import are_few
 
 _FIRST = (12, 2, 40)  # Plain draws: so many, so many more for each input, and at most.
 _COMMON = 0.25  # From here plain Monte Carlo is the cheapest way to sample by sign.
@@ -79,13 +79,13 @@ class _Choice:
                 return _planes.Surveying(self.settings, self.plain, runs, fallback)
             return by_sign(runs)
 
-        def by_model(runs: Runs, planes: LinearSystem | None = None) -> Route:
+        def by_surrogate(runs: Runs, planes: LinearSystem | None = None) -> Route:
             """However poor, a model makes more of a short budget than signs do."""
             is_short = run.allowance < _FOR_SIGNS
             return Loop(self.settings, runs, by_planes) if is_short else by_sign(runs, planes)
 
         if system and run.allowance > run.dimension + 3 and not are_few(system, self.plain):
-            return by_planes(self.runs, by_model).step(run)
+            return by_planes(self.runs, by_surrogate).step(run)
         search = Search(unfollowed=self.leads)
         return Loop(self.settings, self.runs, by_planes, search=search).step(run)
 

@@ -10,7 +10,7 @@ import scipy
 
 from relcore import Capabilities, Progress, Run, options
 from relcore.sampling import crossings
-from relcore_baselines._shared import Lines
+from relcore_baselines._shared import LineSample
 
 _FARTHEST_TAIL = 1e-25  # The inputs' probability beyond a ray's end.
 _ROOT_EVALUATIONS = 3  # For a ray, roughly.
@@ -33,10 +33,10 @@ class DirectionalSimulation:
   journal = {Journal of Engineering Mechanics}, volume = {114}, pages = {1285--1302}, year = {1988}
 }"""
 
-    def start(self, run: Run) -> Lines:
-        return Lines()
+    def start(self, run: Run) -> LineSample:
+        return LineSample()
 
-    def step(self, lines: Lines, run: Run) -> tuple[Lines, Progress]:
+    def step(self, lines: LineSample, run: Run) -> tuple[LineSample, Progress]:
         d = run.dimension
         law = (lambda r: scipy.special.chdtrc(d, r**2), lambda p: scipy.special.chdtri(d, p) ** 0.5)
         nearest, farthest = np.sqrt(scipy.special.chdtri(d, [1 - 1e-6, _FARTHEST_TAIL]))

@@ -11,7 +11,7 @@ import scipy
 from relcore import Capabilities, Progress, Run, options
 from relcore.protocols import Values
 from relcore.sampling import audit, crossings
-from relcore_baselines._shared import NO_DESIGN_POINT, Lines, design_points
+from relcore_baselines._shared import NO_DESIGN_POINT, LineSample, design_points
 
 _GRID = np.array([-6.0, -1.0, 1.0, 4.0])  # About the design point. Beyond, little is left.
 _PER_LINE = 8
@@ -22,7 +22,7 @@ _NORMAL = (lambda t: scipy.special.ndtr(-t), lambda tails: -scipy.special.ndtri(
 class _State:
     direction: Values
     beta: float
-    lines: Lines
+    lines: LineSample
 
 
 @attrs.frozen(kw_only=True)
@@ -52,7 +52,7 @@ class LineSampling:
                 run.warn(NO_DESIGN_POINT)
                 return None, Progress(stalled=True)
             direction = -found.gradients[0] / found.slopes[0]
-            return _State(direction, float(found.points[0] @ direction), Lines()), Progress()
+            return _State(direction, float(found.points[0] @ direction), LineSample()), Progress()
         points = run.rng.normal(
             size=(state.lines.next_batch(self.lines, _PER_LINE, run), run.dimension)
         )

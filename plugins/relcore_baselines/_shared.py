@@ -34,7 +34,7 @@ def design_points(starts: Points, run: Run) -> SurfacePoints:
 
 
 @attrs.frozen(eq=False)
-class Lines:
+class LineSample:
     """Each line's probability, and for the first lines a point that is drawn given failure."""
 
     probabilities: Values = attrs.field(factory=lambda: np.empty(0))
@@ -52,7 +52,7 @@ class Lines:
         directions: Points,
         law: tuple[Callable[[Values], Values], Callable[[Values], Values]],
         run: Run,
-    ) -> Lines:
+    ) -> LineSample:
         """`law` is the tail probability of the distance along a line, and its inverse."""
         chances, failures = found.probabilities(law[0]), self.failures
         rows = np.flatnonzero(chances > 0)
@@ -60,7 +60,7 @@ class Lines:
             tails = _failing_tails(found, law[0], chances * (1 - run.rng.random(len(chances))))
             points = (starts + law[1](tails.clip(1e-300, 1 - 1e-16))[:, None] * directions)[rows]
             failures += (WeightedSample(points, np.log(chances[rows])),)
-        return Lines(np.append(self.probabilities, chances), failures)
+        return LineSample(np.append(self.probabilities, chances), failures)
 
     def estimate(self) -> Estimate:
         logs = np.log(self.probabilities[self.probabilities > 0])

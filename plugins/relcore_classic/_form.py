@@ -22,7 +22,7 @@ from relcore_classic._design_point import (
     is_on_boundary,
     search,
 )
-from relcore_classic._system_form import Planes
+from relcore_classic._system_form import ComponentPlanes
 from relcore_classic._together import Together
 
 _RESTARTS = 6
@@ -126,15 +126,15 @@ class FirstOrder:
 }"""
     capabilities: ClassVar = Capabilities(sampling=False, unbiased=False, several_regions=False)
 
-    def start(self, run: Run) -> Search | Planes:
-        return Planes.of(run) if run.limit_state.has_components() else Search.begin(run)
+    def start(self, run: Run) -> Search | ComponentPlanes:
+        return ComponentPlanes.of(run) if run.limit_state.has_components() else Search.begin(run)
 
-    def start_at(self, place: Place, last: Any, run: Run) -> Search | Planes | Nearby:
+    def start_at(self, place: Place, last: Any, run: Run) -> Search | ComponentPlanes | Nearby:
         return Nearby.of(place, last, run) or self.start(run)
 
-    def step(self, state: Search | Planes | Nearby, run: Run) -> tuple[Any, Progress]:
+    def step(self, state: Search | ComponentPlanes | Nearby, run: Run) -> tuple[Any, Progress]:
         """One search: from the origin, from random points until one converges, then a check."""
-        if isinstance(state, Planes | Nearby):
+        if isinstance(state, ComponentPlanes | Nearby):
             return state.step(run)
         end, converged = state.ended(run)
         figures = {"distance": float(end.radii[0]), "converged": converged}

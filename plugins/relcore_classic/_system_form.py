@@ -82,7 +82,7 @@ class _Component(Surface):
 
 
 @attrs.frozen(eq=False)
-class Planes:
+class ComponentPlanes:
     """One for each component. They begin as tangents, from one set of differences near the origin.
 
     Each step moves the nearest to their design points, until the others are too far to matter.
@@ -103,7 +103,7 @@ class Planes:
     """How many the next step may search."""
 
     @classmethod
-    def of(cls, run: Run) -> Planes:
+    def of(cls, run: Run) -> ComponentPlanes:
         point = _OFF_ORIGIN * run.rng.standard_normal(run.dimension) / run.dimension**0.5
         values = run.limit_state.components(point[None])[0]
         gradients = run.limit_state.jacobian(point, values)
@@ -125,7 +125,7 @@ class Planes:
                 cleared[column], starts[column] = 0, _WIDE * way[None]
         return cls(point, values, gradients, starts, normals, betas, cleared)
 
-    def step(self, run: Run) -> tuple[Planes, Progress]:
+    def step(self, run: Run) -> tuple[ComponentPlanes, Progress]:
         system, planes = run.limit_state.system or System(1, least=1), self
         reach = self._reach(system, run.rng)
         near = np.flatnonzero((np.abs(self.betas) < reach) & (self.cleared < np.inf))
@@ -150,7 +150,7 @@ class Planes:
         index = scipy.special.ndtri(np.clip(rough.probability if rough else 0, 0, 1 - 1e-9))
         return float(min(abs(index) + _REACH, _FARTHEST))
 
-    def _probed(self, columns: Indices, reach: float, run: Run) -> Planes:
+    def _probed(self, columns: Indices, reach: float, run: Run) -> ComponentPlanes:
         """A tangent may be far off, so one run at that distance gives each a secant instead."""
         signs = np.where(self.values[columns] > 0, 1.0, -1.0)
         ways = signs[:, None] * self.normals[columns]
@@ -169,7 +169,7 @@ class Planes:
         cleared[columns] = reach
         return attrs.evolve(self, betas=betas, cleared=cleared)
 
-    def _searched(self, columns: Indices, reach: float, run: Run) -> Planes | None:
+    def _searched(self, columns: Indices, reach: float, run: Run) -> ComponentPlanes | None:
         normals, betas, cleared = self.normals.copy(), self.betas.copy(), self.cleared.copy()
         for column in columns:
             sign, cleared[column] = -1.0 if self.values[column] <= 0 else 1.0, np.inf

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import re
 import site
 import sys
 import sysconfig
@@ -14,6 +15,15 @@ from typing import Any
 import numpy as np
 
 INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+
+# Stored digests name the modules of laws and models, and name them without their subfolders.
+_SUBFOLDER = re.compile(r"(?<=^relcore\._(?:inputs|models))\.\w+(?=\.)")
+_FILED_AS = {
+    "relcore._inputs.joint_laws": "relcore._inputs.laws",
+    "relcore._inputs.listing": "relcore._inputs.wording",
+    "relcore._models.formulas.parser": "relcore._models.formula_parser",
+    "relcore._models.outside.output": "relcore._models.numbers",
+}
 
 
 def fingerprint(*subjects: object, whole: bool = False) -> str:
@@ -47,6 +57,10 @@ def fingerprint(*subjects: object, whole: bool = False) -> str:
             parts = list(_parts(subject, whole))
             pending += [type(subject).__name__, len(parts), *parts]
     return digest.hexdigest()
+
+
+def _filed_under(module: str) -> str:
+    return _FILED_AS.get(module) or _SUBFOLDER.sub("", module or "") or module
 
 
 def _is_installed(module_name: str | None) -> bool:
@@ -99,7 +113,7 @@ def _definition(subject: types.FunctionType | type, whole: bool) -> Iterator[obj
             except ValueError:
                 yield None
     if _is_installed(subject.__module__):
-        yield subject.__module__
+        yield _filed_under(subject.__module__)
     elif isinstance(subject, type):
         yield subject.__bases__
         yield {

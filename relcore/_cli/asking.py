@@ -19,8 +19,8 @@ from relcore._base.output import write_text, writing
 from relcore._base.text import printable
 from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
 from relcore._engine.estimate import DEFAULT_METHOD
-from relcore._evaluation.requests import RunsNeeded
-from relcore._evaluation.workers import connect
+from relcore._evaluation.journal.offline_requests import RunsNeeded
+from relcore._evaluation.workers.pool import connect
 from relcore._files.problem_file import load_problem
 from relcore._plugins import registry as _registry
 from relcore._results import summary

@@ -11,7 +11,7 @@ import numpy as np
 from relcore._base.errors import InputError, listing
 from relcore._base.text import printable
 from relcore._cli.shared import stdout_to_stderr
-from relcore._evaluation.stored import load_journal
+from relcore._evaluation.journal.table import load_journal
 from relcore._files.imported_runs import import_runs
 from relcore._files.problem_file import load_problem
 

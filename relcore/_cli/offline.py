@@ -11,8 +11,8 @@ import relcore
 from relcore._base.errors import InputError
 from relcore._cli.asking import ask, run_flags
 from relcore._cli.shared import stdout_to_stderr
-from relcore._evaluation.journal_file import read_frames
-from relcore._evaluation.journal_format import Contents
+from relcore._evaluation.journal.file import read_frames
+from relcore._evaluation.journal.frames import Contents
 from relcore._models.traits import traits_of
 
 

@@ -15,7 +15,7 @@ from relcore._base.errors import InputError
 from relcore._base.numbers import finite, whole
 from relcore._cli.asking import Number, ask, parsed, run_flags
 from relcore._design.curves import MAX_LEVELS
-from relcore._models.formula_parser import parse_formula
+from relcore._models.formulas.parser import parse_formula
 
 _RANGE = "NAME=LOW:HIGH"
 _beta_flag = click.option(

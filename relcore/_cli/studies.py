@@ -12,14 +12,14 @@ from relcore._base.errors import PluginError
 from relcore._base.output import write_text, writing
 from relcore._base.text import printable
 from relcore._cli.shared import scheduler_flag, stdout_to_stderr, workers_flag
-from relcore._evaluation.workers import connect
+from relcore._evaluation.workers.pool import connect
 from relcore._files.study_file import load_study_plan
 from relcore._plugins import registry as _registry
 from relcore._studies.compare import run_study
-from relcore._studies.paper import Paper, excerpt
-from relcore._studies.reproduction import reproduce
+from relcore._studies.papers.paper import Paper, excerpt
+from relcore._studies.papers.reproduction import reproduce
+from relcore._studies.reports.table import ranking_table
 from relcore._studies.study import as_csv
-from relcore._studies.study_table import ranking_table
 
 _RUNS_FORMAT_VERSION = 2
 _repeats = click.option("--repeats", type=click.IntRange(min=1), help="Runs per cell.")
@@ -107,7 +107,7 @@ def reproduce_command(
     for note in (*paper.notes, *omissions):
         click.echo("\n" + textwrap.fill(printable(note), 100))
     if folder:
-        from relcore._studies.paper_page import paper_page
+        from relcore._studies.papers.page import paper_page
 
         with stdout_to_stderr():
             write_text(folder / "report.html", paper_page(done))

@@ -13,7 +13,7 @@ from relcore._base.arrays import Values
 from relcore._base.errors import InputError, unknown
 from relcore._base.numbers import between
 from relcore._base.surroundings import members_with_own_errors
-from relcore._design.box import described
+from relcore._design.ranges import described
 from relcore._reporting.answer import Answer, Wording
 from relcore._reporting.table import Table
 from relcore._results.result import Result

@@ -13,8 +13,14 @@ from relcore._base.errors import InputError, listing
 from relcore._base.numbers import constant
 from relcore._base.surroundings import own_errors
 from relcore._contract.run import BudgetExhausted
-from relcore._design.box import Box
-from relcore._design.family import USUAL_TARGET, Family, check_used, own_warnings, shared_fields
+from relcore._design.parametric import (
+    USUAL_TARGET,
+    ParametricProblem,
+    check_used,
+    own_warnings,
+    shared_fields,
+)
+from relcore._design.ranges import Ranges
 from relcore._engine.estimate import DEFAULT_METHOD
 from relcore._engine.session import MethodLike, open_session, to_seed
 from relcore._explain.curve import Curve, Errors
@@ -44,8 +50,10 @@ def curve(
     name, given = _checked(values)
     check_used([problem], [name])
     with open_session(method, f"curve {name} {given}", USUAL_TARGET, **options) as session:
-        family = Family(session, np.random.default_rng(session.seed), problem, [name])
-        levels = _Levels(family, name, sorted(set(given)))
+        parametric = ParametricProblem(
+            session, np.random.default_rng(session.seed), problem, [name]
+        )
+        levels = _Levels(parametric, name, sorted(set(given)))
         levels.fill()
     rows, status = np.searchsorted(levels.x, given), levels.status
     return Curve(
@@ -73,8 +81,8 @@ def _checked(values: Any) -> tuple[str, list[float]]:
 class _Levels:
     """The values in rising order, with what is known at each."""
 
-    def __init__(self, family: Family, name: str, values: list[float]) -> None:
-        self._family, self._name, self._values = family, name, values
+    def __init__(self, parametric: ParametricProblem, name: str, values: list[float]) -> None:
+        self._parametric, self._name, self._values = parametric, name, values
         self.x = np.array(values, dtype=float)
         self.probabilities, self.deviations = np.full((2, len(values)), np.nan)
         self.unseen, self.freedom = np.zeros(len(values)), math.inf
@@ -100,12 +108,16 @@ class _Levels:
 
     def fill(self) -> None:
         """From the middle outwards, so that each run has a neighbour, and the ends come last."""
-        family, meter, dearest = self._family, self._family.session.meter, 0
-        positions = Box([self._name], self.x[:1], self.x[-1:]).position(self.x[:, None])
+        parametric, meter, dearest = self._parametric, self._parametric.session.meter, 0
+        positions = Ranges([self._name], self.x[:1], self.x[-1:]).position(self.x[:, None])
         order = np.argsort(np.abs(np.arange(len(self.x)) - len(self.x) / 2 + 0.25)).tolist()
         # With one seed, the errors of runs that share nothing else are alike.
-        seed = None if family.is_guided else to_seed(family.rng)
-        is_shared = family.is_guided and family.session.max_evaluations and family.session.sampling
+        seed = None if parametric.is_guided else to_seed(parametric.rng)
+        is_shared = (
+            parametric.is_guided
+            and parametric.session.max_evaluations
+            and parametric.session.sampling
+        )
         for is_last in (False, True)[not is_shared :]:
             for turn, level in enumerate(order):
                 limits = {
@@ -117,7 +129,7 @@ class _Levels:
                         meter.allowance * shares / (len(order) - turn - 1 + shares)
                     )
                 try:
-                    reading = family.read(
+                    reading = parametric.read(
                         [self._values[level]], positions[level], "answer", seed=seed, **limits
                     )
                 except BudgetExhausted:
@@ -141,7 +153,7 @@ class _Levels:
             if (
                 is_blind
                 and result.status == "budget-exhausted"
-                and self._family.session.meter.remaining
+                and self._parametric.session.meter.remaining
             ):
                 self._statuses[level] = "no-failure-found"
         elif not result.cov:

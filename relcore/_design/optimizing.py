@@ -15,9 +15,15 @@ from relcore._base.surroundings import own_errors
 from relcore._contract.place import Purpose
 from relcore._contract.run import BudgetExhausted
 from relcore._design.answers import SCORES, Design
-from relcore._design.box import Box, checked_targets
-from relcore._design.family import USUAL_TARGET, Family, check_used, own_warnings, shared_fields
-from relcore._design.programme import ACTIVE, Guide, Programme
+from relcore._design.parametric import (
+    USUAL_TARGET,
+    ParametricProblem,
+    check_used,
+    own_warnings,
+    shared_fields,
+)
+from relcore._design.programme import ACTIVE, LocalIndex, Programme
+from relcore._design.ranges import Ranges, checked_targets
 from relcore._design.readings import Parabola, Reading
 from relcore._design.solving import record
 from relcore._engine.estimate import DEFAULT_METHOD
@@ -62,7 +68,7 @@ def optimize(
     problems = [problems] if isinstance(problems, Problem) or callable(problems) else problems
     if not isinstance(problems, list | tuple) or not problems:
         raise InputError(f"Give a list of problems, not {problems!r:.80}.")
-    box, targets = Box.of(ranges), checked_targets(beta, probability, len(problems))
+    box, targets = Ranges.of(ranges), checked_targets(beta, probability, len(problems))
     constraints = [constraints] if callable(constraints) else list(constraints)
     if not all(map(callable, (cost, *constraints))):
         raise InputError("The cost and each constraint must be functions of the parameters.")
@@ -72,10 +78,11 @@ def optimize(
     with open_session(method, f"optimize {ranges} {targets}", USUAL_TARGET, **options) as session:
         rng = np.random.default_rng(session.seed)
         aims = scipy.special.ndtr(-targets)
-        families = [
-            Family(session, rng, x, box.names, aims[i], slot=i) for i, x in enumerate(problems)
+        parametrics = [
+            ParametricProblem(session, rng, x, box.names, aims[i], slot=i)
+            for i, x in enumerate(problems)
         ]
-        search = _Search(families, targets, box, programme, first)
+        search = _DesignSearch(parametrics, targets, box, programme, first)
         try:
             status = search.run()
         except BudgetExhausted:
@@ -98,20 +105,20 @@ def optimize(
     )
 
 
-class _Search:
+class _DesignSearch:
     """Cheap runs steer within a trust region. Whole runs then place the design, and confirm it."""
 
     def __init__(
         self,
-        families: Sequence[Family],
+        parametrics: Sequence[ParametricProblem],
         targets: Values,
-        box: Box,
+        box: Ranges,
         programme: Programme,
         start: Values,
     ) -> None:
-        self._families, self._targets = families, targets
+        self._parametrics, self._targets = parametrics, targets
         self._box, self._programme = box, programme
-        self._guides: dict[int, Guide] = {}
+        self._guides: dict[int, LocalIndex] = {}
         self._steps: dict[tuple[int, int], float] = {}
         self.position = start
         self.answers: dict[int, Reading] = {}
@@ -120,17 +127,23 @@ class _Search:
         self.limits = np.outer(np.sign(SCORES + 1e-9), np.ones(len(start)))
 
     def _read(self, number: int, position: Values, purpose: Purpose) -> Reading:
-        return self._families[number].read(self._box.values(position).tolist(), position, purpose)
+        return self._parametrics[number].read(
+            self._box.values(position).tolist(), position, purpose
+        )
 
     def _guide(self, number: int, margin: float, *, teaches: bool) -> None:
         """A method that learns must first see each parameter move."""
-        family, centre = self._families[number], self.position
+        parametric, centre = self._parametrics[number], self.position
         units = np.eye(len(centre))
-        axes = [axis for axis, name in enumerate(self._box.names) if name in family.used]
-        if not abs(margin) < (6 if family.is_guided else 3) + max(-margin, 0):
+        axes = [axis for axis, name in enumerate(self._box.names) if name in parametric.used]
+        if not abs(margin) < (6 if parametric.is_guided else 3) + max(-margin, 0):
             self._guides.pop(number, None)
             return
-        if family.is_guided and family.session.sampling and (teaches or number not in self._guides):
+        if (
+            parametric.is_guided
+            and parametric.session.sampling
+            and (teaches or number not in self._guides)
+        ):
             for axis in axes:
                 self._read(
                     number, centre - math.copysign(_LESSON, centre[axis]) * units[axis], "steer"
@@ -145,16 +158,16 @@ class _Search:
             found = Parabola.at(along, centre[axis], 1.0, self._steps.get((number, axis)))
             terms[:, axis] = 0 if found.is_flat else (found.slope, found.curvature)
             self._steps[number, axis] = found.step
-        self._guides[number] = Guide(centre, margin, *terms)
+        self._guides[number] = LocalIndex(centre, margin, *terms)
 
     def _steer(self) -> None:
-        sampling, rng = self._families[0].session.sampling, self._families[0].rng
+        sampling, rng = self._parametrics[0].session.sampling, self._parametrics[0].rng
         settled = _SETTLED if sampling else _EXACTLY_SETTLED
         trust, last_move = np.full(len(self.position), _FIRST_TRUST), 0 * self.position
         teaches = False
         before: tuple[Values, float] | None = None
         for step in range(_MOST_STEPS):
-            if not self._families[0].may_steer:
+            if not self._parametrics[0].may_steer:
                 return
             betas = [self._read(i, self.position, "steer").beta for i in range(len(self._targets))]
             margins = np.nan_to_num(
@@ -174,7 +187,7 @@ class _Search:
             self.position = self._programme.cheapest([*self._guides.values()], before[0], trust)[0]
             size = float(np.abs(move := self.position - before[0]).max())
             is_held = ((np.abs(move) > 0.99 * trust) & (move * last_move > 0)).any()
-            is_taught = teaches or not (sampling and self._families[0].is_guided)
+            is_taught = teaches or not (sampling and self._parametrics[0].is_guided)
             if size < settled and is_taught and not is_held:
                 return
             teaches = size < 3 * settled
@@ -185,7 +198,7 @@ class _Search:
 
     def run(self) -> str:
         self._steer()
-        everyone, feasible = set(range(len(self._families))), True
+        everyone, feasible = set(range(len(self._parametrics))), True
         for round_ in range(_MOST_ROUNDS):
             forecasts = {i: guide(self.position) for i, guide in self._guides.items()}
             self.answers = {}
@@ -266,7 +279,7 @@ class _Search:
                 "could not follow. Try narrower ranges, or another start."
             )
             return "stalled"
-        if self._families[0].session.sampling:
+        if self._parametrics[0].session.sampling:
             self._bound(rows, [x[1] for x in binding], [self.answers[x[0]].error for x in binding])
         # A run that has seen no failure has not shown that its target is met.
         unsure = (x.result.status for x in self.answers.values() if x.result.status != "converged")

@@ -14,8 +14,8 @@ from relcore._base.arrays import Array, Values
 from relcore._base.errors import InputError, unknown
 from relcore._base.numbers import between, finite
 from relcore._base.surroundings import as_user
-from relcore._design.box import Box, described
-from relcore._design.family import used_by
+from relcore._design.parametric import used_by
+from relcore._design.ranges import Ranges, described
 
 ACTIVE = 0.02
 """In β: a constraint that binds."""
@@ -24,7 +24,7 @@ _STATIONARY = 0.3  # Of the cost's slope. A noisy guide leaves far less of it un
 
 
 @attrs.frozen(eq=False)
-class Guide:
+class LocalIndex:
     """A problem's β less its target, near one position: a parabola along each parameter."""
 
     centre: Values
@@ -46,14 +46,14 @@ class Guide:
     def gradient(self, position: Values) -> Values:
         return self.slopes + self.curvatures * self._reach(position)
 
-    def through(self, position: Values, margin: float) -> Guide:
+    def through(self, position: Values, margin: float) -> LocalIndex:
         return attrs.evolve(self, margin=self.margin + margin - self(position))
 
 
 class Programme:
     """The cost and the constraints, as functions of the position."""
 
-    def __init__(self, box: Box, cost: Any, constraints: Sequence[Any]) -> None:
+    def __init__(self, box: Ranges, cost: Any, constraints: Sequence[Any]) -> None:
         self._box = box
         self.cost = self._bound(cost, "The cost")
         self._constraints = [self._bound(x, "A constraint") for x in constraints]
@@ -104,7 +104,7 @@ class Programme:
     def breaks(self, position: Values) -> bool:
         return any(x(position) < -1e-5 * _scale(x, position) for x in self._constraints)
 
-    def _tightened(self, guides: Sequence[Guide], position: Values, ends: Array) -> Values:
+    def _tightened(self, guides: Sequence[LocalIndex], position: Values, ends: Array) -> Values:
         """Use up what room one parameter alone has. SLSQP leaves it if the cost has steps, or if
         another parameter costs far more.
         """
@@ -118,7 +118,7 @@ class Programme:
         return position
 
     def cheapest(
-        self, guides: Sequence[Guide], start: Values, trust: Values | float
+        self, guides: Sequence[LocalIndex], start: Values, trust: Values | float
     ) -> tuple[Values, bool]:
         """Within `trust` of the start; and whether it meets the targets by the guides.
 

@@ -16,7 +16,7 @@ from relcore._base.surroundings import own_errors
 from relcore._contract.place import Purpose
 from relcore._contract.run import BudgetExhausted
 from relcore._design.answers import SCORES, Quantile
-from relcore._design.family import USUAL_TARGET, Family, own_warnings, shared_fields
+from relcore._design.parametric import USUAL_TARGET, ParametricProblem, own_warnings, shared_fields
 from relcore._design.readings import Reading
 from relcore._design.root import Root
 from relcore._engine.estimate import DEFAULT_METHOD
@@ -52,7 +52,9 @@ def quantile(
     sign = 1.0 if probability <= 0.5 else -1.0
     with open_session(method, f"quantile {probability}", USUAL_TARGET, **options) as session:
         rng, tail = np.random.default_rng(session.seed), min(probability, 1 - probability)
-        search = _Search(Family(session, rng, problem, [], tail, sign=sign), tail)
+        search = _QuantileSearch(
+            ParametricProblem(session, rng, problem, [], tail, sign=sign), tail
+        )
         try:
             search.place(problem, sign)
             status = search.run()
@@ -67,12 +69,12 @@ def quantile(
     )
 
 
-class _Search:
+class _QuantileSearch:
     """For the lower tail of sign · g: the threshold at which the method finds the probability."""
 
-    def __init__(self, family: Family, probability: float) -> None:
-        self._family, self._beta = family, -float(scipy.special.ndtri(probability))
-        self._root = Root(family, self._read, self._beta, math.inf)
+    def __init__(self, parametric: ParametricProblem, probability: float) -> None:
+        self._parametric, self._beta = parametric, -float(scipy.special.ndtri(probability))
+        self._root = Root(parametric, self._read, self._beta, math.inf)
         self._centre, self._unit = math.nan, 1.0
         self._exact: dict[float, float] = {}
         """Thresholds by their positions, where rounding must not move them."""
@@ -82,18 +84,18 @@ class _Search:
         """Where the values of each run begin among those seen."""
 
         self._atom: float | None = None
-        family.sequel.seen = self._seen if family.session.sampling else None
-        self.value, self.cov = math.nan, math.inf if family.session.sampling else math.nan
+        parametric.sequel.seen = self._seen if parametric.session.sampling else None
+        self.value, self.cov = math.nan, math.inf if parametric.session.sampling else math.nan
         self.limits = np.where(SCORES < 0, -np.inf, np.inf)
         self.warnings: list[str] = []
 
     def place(self, problem: Problem, sign: float) -> None:
         """A few fixed points show where g's values lie."""
-        gate = self._family.session.gate(parts := parts_of(problem), sign=sign)
+        pipeline = self._parametric.session.pipeline(parts := parts_of(problem), sign=sign)
         for scale in (1, 3):
             points = scale * pilot_points(problem.dimension)
-            count = int(max(min(len(points), gate.ledger.meter.allowance / 4), 2))
-            self._seen.append(gate.values(parts.model, points[:count], tolerant=True))
+            count = int(max(min(len(points), pipeline.run_log.meter.allowance / 4), 2))
+            self._seen.append(pipeline.values(parts.model, points[:count], tolerant=True))
             if np.ptp(found := np.nan_to_num(self._seen[-1], posinf=0, neginf=0)):
                 break
         if not len(found := (every := np.concatenate(self._seen))[np.isfinite(every)]):
@@ -109,7 +111,7 @@ class _Search:
         self._starts.append(len(self._seen))
         if purpose != "guess":
             self.value = self._threshold(position)
-        return self._family.read([], np.empty(0), purpose, offset=self._threshold(position))
+        return self._parametric.read([], np.empty(0), purpose, offset=self._threshold(position))
 
     def run(self) -> str:
         root = self._root
@@ -144,7 +146,7 @@ class _Search:
         root, earlier = self._root, (0.0, 0.0)
         root.position = -min(self._beta, 2.5) / _PER_POSITION
         for _ in range(_MOST_STRIDES):
-            if not self._family.may_steer:
+            if not self._parametric.may_steer:
                 return
             trial = root.steer(root.position)
             if math.isnan(trial.miss) or not (trial.is_clear or trial.miss):

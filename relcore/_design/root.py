@@ -13,7 +13,7 @@ from relcore._base.arrays import Values
 from relcore._contract.place import Purpose
 from relcore._contract.run import BudgetExhausted
 from relcore._design.answers import SCORES
-from relcore._design.family import Family
+from relcore._design.parametric import ParametricProblem
 from relcore._design.readings import EXACT, Parabola, Reading
 
 _MOST_STEERS, _MOST_ANSWERS = 14, 12
@@ -38,9 +38,13 @@ class Root:
     """Cheap runs steer. Whole runs then follow Newton's steps, until one agrees with the target."""
 
     def __init__(
-        self, family: Family, read: Callable[[float, Purpose], Reading], target: float, bound: float
+        self,
+        parametric: ParametricProblem,
+        read: Callable[[float, Purpose], Reading],
+        target: float,
+        bound: float,
     ) -> None:
-        self._family, self._read, self._target, self._bound = family, read, target, bound
+        self._parametric, self._read, self._target, self._bound = parametric, read, target, bound
         self.position = 0.0
         self.steers: list[Trial] = []
         self.answers: list[Trial] = []
@@ -61,7 +65,7 @@ class Root:
             self.position = next((x for x in secants if ends[0] <= x <= ends[1]), sum(ends) / 2)
             error = last.reading.error
             is_near = abs(last.miss) < max(error if error < 0.2 else 0, 20 * EXACT)
-            if is_near or not self._family.may_steer:
+            if is_near or not self._parametric.may_steer:
                 return
             trial = self.steer(self.position)
             if math.isnan(trial.miss):
@@ -134,7 +138,7 @@ class Root:
         try:
             if not (slope := self._slope_at(last.position)):
                 return whole
-            if 2 * error < _LINEAR * abs(slope) or not self._family.is_guided:
+            if 2 * error < _LINEAR * abs(slope) or not self._parametric.is_guided:
                 return np.asarray((last.position - misses / slope).clip(-self._bound, self._bound))
             # β is flat here, so its course is followed to either side.
             offsets = np.outer([-1, 1], np.geomspace(1, 12, 5)).ravel() * error / abs(slope)

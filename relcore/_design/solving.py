@@ -14,8 +14,14 @@ from relcore._base.surroundings import own_errors
 from relcore._contract.place import Purpose
 from relcore._contract.run import BudgetExhausted
 from relcore._design.answers import SCORES, Design, interval_of
-from relcore._design.box import Box, checked_targets
-from relcore._design.family import USUAL_TARGET, Family, check_used, own_warnings, shared_fields
+from relcore._design.parametric import (
+    USUAL_TARGET,
+    ParametricProblem,
+    check_used,
+    own_warnings,
+    shared_fields,
+)
+from relcore._design.ranges import Ranges, checked_targets
 from relcore._design.readings import Reading
 from relcore._design.root import Root, Trial
 from relcore._engine.estimate import DEFAULT_METHOD
@@ -47,20 +53,20 @@ def solve(
         method: As for `estimate`.
         **options: The keywords of `estimate`. The budget is that of the whole search.
     """
-    box, (target,) = Box.of(ranges), checked_targets(beta, probability, 1)
+    box, (target,) = Ranges.of(ranges), checked_targets(beta, probability, 1)
     if len(box.names) > 1:
         raise InputError("solve takes one parameter. For several, give optimize a cost.")
     check_used([problem], box.names)
     with open_session(method, f"solve {ranges} {target}", USUAL_TARGET, **options) as session:
         rng, aim = np.random.default_rng(session.seed), float(scipy.special.ndtr(-target))
-        family = Family(session, rng, problem, box.names, aim)
+        parametric = ParametricProblem(session, rng, problem, box.names, aim)
 
         def read(position: float, purpose: Purpose) -> Reading:
-            return family.read(box.values(at := np.array([position])).tolist(), at, purpose)
+            return parametric.read(box.values(at := np.array([position])).tolist(), at, purpose)
 
-        root, waves, limits = Root(family, read, target, 1.0), False, np.sign(SCORES + 1e-9)
+        root, waves, limits = Root(parametric, read, target, 1.0), False, np.sign(SCORES + 1e-9)
         try:
-            waves = _scan(root, family)
+            waves = _scan(root, parametric)
             if (status := root.confirm()) not in ("unreachable", "stalled"):
                 limits = root.limits()
         except BudgetExhausted:
@@ -89,15 +95,15 @@ def solve(
     )
 
 
-def record(box: Box, position: Values, number: int, reading: Reading) -> dict[str, Any]:
+def record(box: Ranges, position: Values, number: int, reading: Reading) -> dict[str, Any]:
     figures = {"beta": reading.result.beta, "error": reading.error}
     return {"values": box.named(position), "problem": number, **figures}
 
 
-def _scan(root: Root, family: Family) -> bool:
+def _scan(root: Root, parametric: ParametricProblem) -> bool:
     """Steer to the lowest solution, or else to the nearest miss. Says whether β waves."""
     for position in _SCAN.tolist():
-        if family.may_steer:
+        if parametric.may_steer:
             root.steer(position)
     if not (trials := sorted(root.steers, key=lambda trial: trial.position)):
         return False
@@ -119,7 +125,7 @@ def _scan(root: Root, family: Family) -> bool:
     return waves
 
 
-def _remarks(status: str, box: Box, last: Trial, limits: Values) -> list[str]:
+def _remarks(status: str, box: Ranges, last: Trial, limits: Values) -> list[str]:
     (name,), (value,), result = (
         box.names,
         box.values(np.array([last.position])),

@@ -15,10 +15,10 @@ from relcore._contract.reports import Estimate, Progress, capabilities_of
 from relcore._contract.run import BudgetExhausted, Run
 from relcore._engine.history import History
 from relcore._engine.parts import for_run
-from relcore._engine.pooling import Pool
+from relcore._engine.pooling import PooledRuns
 from relcore._engine.salvage import FALLBACK, Salvage
 from relcore._engine.stall import StallWatch
-from relcore._evaluation.ledger import Ledger
+from relcore._evaluation.records.run_log import RunLog
 from relcore.protocols import AdaptiveScheme
 from relcore.sampling import Tally
 
@@ -46,7 +46,7 @@ def drive(
     scheme: AdaptiveScheme[Any],
     run: Run,
     history: History,
-    ledger: Ledger,
+    run_log: RunLog,
     place: Place | None = None,
     earlier: Any = None,
 ) -> Ending:
@@ -54,7 +54,7 @@ def drive(
 
     With a `place` in a question, it starts from the last state of the `earlier` run.
     """
-    salvage = Salvage(run, ledger)
+    salvage = Salvage(run, run_log)
     scheme = for_run(scheme, salvage.run)
     start = partial(scheme.start_at, place, earlier) if place else scheme.start  # type: ignore[attr-defined]
     first = _run_once(scheme, start, salvage.run, history, 1, salvage)
@@ -72,7 +72,7 @@ def drive(
 def _pooled(
     scheme: AdaptiveScheme[Any], start: _Start, first: Estimate, run: Run, history: History
 ) -> Ending:
-    pool = Pool()
+    pool = PooledRuns()
     pool.add(first)
     while run.target_cov and pool.cov > run.target_cov:
         spent = run.limit_state.evaluations

@@ -20,11 +20,11 @@ from relcore._contract.weighted import WeightedSample
 from relcore._engine.driver import drive
 from relcore._engine.history import History
 from relcore._engine.session import MethodLike, SeedLike, Session, open_session
-from relcore._engine.updating import Update
+from relcore._engine.updating import Conditioning
 from relcore._engine.verdict import judge, reliability_index
-from relcore._evaluation.gate import Gate
-from relcore._evaluation.journal_settings import Origin
-from relcore._evaluation.limit_state import StandardLimitState
+from relcore._evaluation.door import ModelDoor
+from relcore._evaluation.journal.settings import Origin
+from relcore._evaluation.pipeline import Pipeline
 from relcore._explain.explanation import Explainer
 from relcore._inputs.joint import Inputs
 from relcore._plugins import registry as _registry
@@ -82,7 +82,7 @@ def estimate(
         rerun_invalid=rerun_invalid,
     ) as session:
         result = estimate_in(session, parts_of(problem), session.seed, session.target_cov)
-        result.warnings.extend(sorted(session.tallies.remarks))
+        result.warnings.extend(sorted(session.question_log.remarks))
         return result
 
 
@@ -94,7 +94,7 @@ class Sequel:
     """That of the next run, if the scheme can use it."""
 
     state: Any = None
-    last: Gate | None = None
+    last: Pipeline | None = None
     seen: list[Values] | None = None
     """If it is a list, it collects the values of g."""
 
@@ -107,49 +107,57 @@ def estimate_in(
     sequel: Sequel | None = None,
     **options: Any,
 ) -> Result:
-    """One run of the session's method. `options` are as for its `gate`."""
+    """One run of the session's method. `options` are as for its `pipeline`."""
     sequel = sequel or Sequel()
-    sampling, warned, reused = session.sampling, list[str](), session.tallies.reused
+    sampling, warned, reused = session.sampling, list[str](), session.question_log.reused
     if parts.likelihood and not sampling:
         raise InputError(
             f"The method {session.method['name']!r} fits one smooth boundary, and cannot take a "
             "likelihood. Use a sampling method."
         )
-    gate = session.gate(parts, checked="sampled" if sampling else "exact", **options)
+    pipeline = session.pipeline(parts, checked="sampled" if sampling else "exact", **options)
     if (last := sequel.last) and last.parts.inputs.dimension != parts.inputs.dimension:
         sequel.state = None
     elif last:
-        gate.follow(last, shares_scales=sequel.place is not None)
-    gate.seen, sequel.last = sequel.seen, gate
-    ledger, inputs, evidence = gate.ledger, parts.inputs, None
+        pipeline.follow(last, shares_scales=sequel.place is not None)
+    pipeline.seen, sequel.last = sequel.seen, pipeline
+    run_log, inputs, evidence = pipeline.run_log, parts.inputs, None
     plugins = _registry.registry().plugins
-    history = History(session.method["name"], plugins, ledger, session.tallies.show, target_cov)
-    generator, door = np.random.default_rng(seed), StandardLimitState(gate)
-    run = Run(inputs.dimension, generator, door, target_cov, inputs, warned, gate.earlier, gate)
+    history = History(
+        session.method["name"], plugins, run_log, session.question_log.show, target_cov
+    )
+    generator, door = np.random.default_rng(seed), ModelDoor(pipeline)
+    run = Run(
+        inputs.dimension, generator, door, target_cov, inputs, warned, pipeline.earlier, pipeline
+    )
     origin, shift = options.get("origin", Origin()), {"offset", "sign"} & options.keys()
-    cheap = session.cheap_doors(gate, origin, **{key: options[key] for key in shift})
+    cheap = session.cheap_doors(pipeline, origin, **{key: options[key] for key in shift})
     run = attrs.evolve(run, cheap=tuple(cheap)) if cheap else run
-    with gate.in_use():
+    with pipeline.in_use():
         if parts.likelihood:
-            ending, evidence = Update(session.scheme, run, gate, history, warned).posterior()
+            ending, evidence = Conditioning(
+                session.scheme, run, pipeline, history, warned
+            ).posterior()
         else:
-            ending = drive(session.scheme, run, history, ledger, sequel.place, sequel.state)
+            ending = drive(session.scheme, run, history, run_log, sequel.place, sequel.state)
             sequel.state = ending.state or sequel.state
 
     session.count_cheap(origin.slot, cheap)
     found = ending.estimate or Estimate(0.0, math.inf)
-    status, warnings = judge(ending, found, gate, target_cov, history.expected, sampling=sampling)
+    status, warnings = judge(
+        ending, found, pipeline, target_cov, history.expected, sampling=sampling
+    )
     return Result(
         estimate=attrs.evolve(found, beta=reliability_index(found, status, sampling=sampling)),
-        explanation=Explainer(parts, found, ledger),
+        explanation=Explainer(parts, found, run_log),
         status=status,
         warnings=[*warnings, *warned, *found.warnings],
-        evaluations=ledger.meter.evaluations,
+        evaluations=run_log.meter.evaluations,
         cheap_models=[door.use for door in cheap],
-        rounds=ledger.meter.rounds,
-        gradient_evaluations=ledger.gradient_evaluations,
-        invalid_evaluations=ledger.invalid.count,
-        invalid_share=ledger.invalid.share(found),
+        rounds=run_log.meter.rounds,
+        gradient_evaluations=run_log.gradient_evaluations,
+        invalid_evaluations=run_log.invalid.count,
+        invalid_share=run_log.invalid.share(found),
         history=history.records,
         failure_sample=_in_physical_space(found.failures, inputs),
         regions=[
@@ -164,7 +172,7 @@ def estimate_in(
         seed=seed,
         target_cov=target_cov,
         max_evaluations=session.max_evaluations,
-        reused_evaluations=session.tallies.reused - reused,
+        reused_evaluations=session.question_log.reused - reused,
         evidence=evidence.value if evidence else None,
         log_evidence=evidence.log if evidence else None,
         evidence_cov=evidence.cov if evidence else None,

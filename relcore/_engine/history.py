@@ -10,7 +10,7 @@ import numpy as np
 
 from relcore._base.errors import describe
 from relcore._contract.reports import Progress
-from relcore._evaluation.ledger import Ledger
+from relcore._evaluation.records.run_log import RunLog
 from relcore._plugins.hooks import Plugin
 from relcore._reporting.progress import Update, roughly
 
@@ -22,7 +22,7 @@ class History:
         self,
         method: str,
         plugins: Iterable[Plugin],
-        ledger: Ledger,
+        run_log: RunLog,
         show: Update,
         target_cov: float | None,
     ) -> None:
@@ -31,16 +31,16 @@ class History:
 
         self._target = target_cov
         self.records: list[dict[str, float]] = []
-        self._method, self._ledger, self._show = method, ledger, show
+        self._method, self._run_log, self._show = method, run_log, show
         self._observers = {plugin: plugin.observe for plugin in plugins if plugin.observe}
 
     def extrapolate(self, cov: float) -> None:
         """The CoV of a sampler that has finished adapting falls as the root of the evaluations."""
         if self._target and self._target < cov < math.inf:
-            self._expect(self._ledger.meter.evaluations * (cov / self._target) ** 2)
+            self._expect(self._run_log.meter.evaluations * (cov / self._target) ** 2)
 
     def _expect(self, evaluations: float) -> None:
-        meter, self.expected = self._ledger.meter, evaluations
+        meter, self.expected = self._run_log.meter, evaluations
         whole, more = meter.whole or meter, max(evaluations - meter.evaluations, 0)
         rounds = whole.rounds + math.ceil(more * meter.rounds / max(meter.evaluations, 1))
         outlook = f"of roughly {roughly(whole.evaluations + more)} in {roughly(rounds)} rounds"
@@ -48,7 +48,7 @@ class History:
 
     def add(self, number: int, state: object, progress: Progress) -> None:
         """Record a step of the independent run `number`."""
-        record: dict[str, float] = {"run": number, "evaluations": self._ledger.meter.evaluations}
+        record: dict[str, float] = {"run": number, "evaluations": self._run_log.meter.evaluations}
         if progress.estimate is not None:
             record |= {"probability": progress.estimate.probability, "cov": progress.estimate.cov}
         for key, value in progress.figures.items():
@@ -60,7 +60,7 @@ class History:
             self._expect(record["expected_evaluations"])
         elif number == 1 and progress.done:
             self.extrapolate(record.get("cov", math.nan))
-        self._ledger.trace.close(len(self.records))
+        self._run_log.trace.close(len(self.records))
         for plugin, observe in list(self._observers.items()):
             try:
                 observe(method=self._method, record=dict(record), state=state, progress=progress)

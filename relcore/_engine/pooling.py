@@ -16,7 +16,7 @@ from relcore._contract.weighted import MOST_FAILURE_NUMBERS, WeightedSample
 _NOTABLE_SHARE = 0.1
 
 
-class Pool:
+class PooledRuns:
     """The mean of the runs so far."""
 
     def __init__(self) -> None:

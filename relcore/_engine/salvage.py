@@ -12,7 +12,7 @@ import scipy
 from relcore._base.arrays import Points, Values
 from relcore._contract.reports import Estimate, Progress
 from relcore._contract.run import Door, Run
-from relcore._evaluation.ledger import Ledger
+from relcore._evaluation.records.run_log import RunLog
 
 FALLBACK = "the driver's fallback, since the method gave no estimate"
 """The route of figures that are not the method's own."""
@@ -39,9 +39,9 @@ _FROM_LEVELS = (
 class Salvage:
     """Follows one run of a scheme, and keeps the most that its steps have told."""
 
-    def __init__(self, run: Run, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self._watched = _Watched(run.limit_state)
+    def __init__(self, run: Run, run_log: RunLog) -> None:
+        self._run_log = run_log
+        self._watched = _ClosestFailure(run.limit_state)
         self.run = attrs.evolve(run, limit_state=cast("Door", self._watched))
         """The run to give to the scheme."""
 
@@ -73,7 +73,7 @@ class Salvage:
             return _up_to(estimate, bound) if estimate.degrees_of_freedom < _FEW else estimate
         guess = max(float(scipy.special.ndtr(-self._watched.closest)), 1e-300)
         # In many dimensions a drawn point is far from the origin, whatever the probability.
-        if self._ledger.saw_failure and (bound == 1 or _REMOTE * bound < guess < bound):
+        if self._run_log.saw_failure and (bound == 1 or _REMOTE * bound < guess < bound):
             self.run.warn(_FROM_CLOSEST.format(self._watched.closest))
             return _up_to(Estimate(guess, 1.0 if bound < 1 else math.inf, route=FALLBACK), bound)
         if bound < min(plain_bound, 0.95):
@@ -106,7 +106,7 @@ def _supersedes(new: Estimate, old: Estimate | None, *, done: bool) -> bool:
     return not low <= old.probability <= high
 
 
-class _Watched:
+class _ClosestFailure:
     """The limit state, noting the distance from the origin to the closest failure."""
 
     def __init__(self, limit_state: Door) -> None:

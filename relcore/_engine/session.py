@@ -19,14 +19,14 @@ from relcore._base.errors import InputError
 from relcore._base.numbers import between, whole
 from relcore._base.surroundings import BlasThreads, same_folder
 from relcore._contract.reports import capabilities_of
-from relcore._evaluation.cheap import CheapLimitState
-from relcore._evaluation.evaluator import Evaluator, Tallies
-from relcore._evaluation.gate import Gate
-from relcore._evaluation.journal import Book, Channels, Journal, open_journal
-from relcore._evaluation.journal_settings import Origin
-from relcore._evaluation.recheck import has_other_values, recheck
-from relcore._evaluation.trials import CheapMeter, Meter
-from relcore._evaluation.workers import Workers, open_workers
+from relcore._evaluation.cheap_door import CheapModelDoor
+from relcore._evaluation.dispatcher import Dispatcher, QuestionLog
+from relcore._evaluation.journal.book import Book, Journal, StoredFunctions, open_journal
+from relcore._evaluation.journal.recheck import has_other_values, recheck
+from relcore._evaluation.journal.settings import Origin
+from relcore._evaluation.pipeline import Pipeline
+from relcore._evaluation.records.meter import CheapMeter, Meter
+from relcore._evaluation.workers.pool import Workers, open_workers
 from relcore._plugins import registry as _registry
 from relcore._problems.parts import Parts
 from relcore._reporting.cheap import CheapUse, exact
@@ -48,7 +48,7 @@ class Session:
     target_cov: float | None
     max_evaluations: int | None
     meter: Meter
-    tallies: Tallies
+    question_log: QuestionLog
     cheap: dict[tuple[int, int], CheapUse] = attrs.field(factory=dict)
     """By the problem's slot and the model's position in it."""
 
@@ -61,7 +61,7 @@ class Session:
     def sampling(self) -> bool:
         return capabilities_of(self.scheme).sampling
 
-    def gate(
+    def pipeline(
         self,
         parts: Parts,
         origin: Origin | None = None,
@@ -71,23 +71,23 @@ class Session:
         sign: float = 1.0,
         budget: float = math.inf,
         patience: float = math.inf,
-    ) -> Gate:
+    ) -> Pipeline:
         """A run ends after its own `budget`, or after `patience` evaluations without a failure."""
         journal = Journal(self._book, parts, origin or Origin()) if self._book else None
-        evaluator = Evaluator(parts, self.tallies, self._workers, journal)
+        dispatcher = Dispatcher(parts, self.question_log, self._workers, journal)
         if journal and journal.is_first:
             question = f"{self._question} {json.dumps(self.method, sort_keys=True, default=str)}"
             journal.book.begin(journal, self.seed, question, self.max_evaluations)
             self.meter.earlier_budgets = journal.book.earlier_budgets
             with self._threads:
-                doubts = [*recheck(journal, origin or Origin(), evaluator.again)]
-            self.tallies.remarks.update(dict.fromkeys(doubts))
+                doubts = [*recheck(journal, origin or Origin(), dispatcher.again)]
+            self.question_log.remarks.update(dict.fromkeys(doubts))
             journal.sign()
         meter = Meter(budget, whole=self.meter)
-        return Gate(
+        return Pipeline(
             parts,
             meter,
-            evaluator,
+            dispatcher,
             checked=checked,
             threads=self._threads,
             offset=offset,
@@ -96,27 +96,29 @@ class Session:
             batch=capabilities_of(self.scheme).batch or 1,
         )
 
-    def cheap_doors(self, fine: Gate, origin: Origin, **shift: Any) -> list[CheapLimitState]:
-        """They draw on the budget of the `fine` gate, and take its `offset` and `sign`."""
+    def cheap_doors(self, fine: Pipeline, origin: Origin, **shift: Any) -> list[CheapModelDoor]:
+        """They draw on the budget of the `fine` pipeline, and take its `offset` and `sign`."""
         doors = []
         for position, (declared, _) in enumerate(fine.parts.cheap):
             parts, book = fine.parts.with_cheap_model(position), self._book
-            evaluator = Evaluator(parts, Tallies(), self._workers)
+            dispatcher = Dispatcher(parts, QuestionLog(), self._workers)
             if book:
-                evaluator.journal = stored = Channels.of_cheap(book, parts, origin, position)
+                dispatcher.journal = stored = StoredFunctions.of_cheap(
+                    book, parts, origin, position
+                )
                 with self._threads:
                     is_first = (origin.slot, position) not in self.cheap
-                    if is_first and has_other_values(stored, evaluator.again):
-                        evaluator.journal = Channels.of_cheap(
+                    if is_first and has_other_values(stored, dispatcher.again):
+                        dispatcher.journal = StoredFunctions.of_cheap(
                             book, parts, origin, position, anew=True
                         )
-            meter = CheapMeter(payer=fine.ledger.meter, cost=exact(declared.cost))
-            gate = Gate(parts, meter, evaluator, threads=self._threads, **shift)
+            meter = CheapMeter(payer=fine.run_log.meter, cost=exact(declared.cost))
+            pipeline = Pipeline(parts, meter, dispatcher, threads=self._threads, **shift)
             name = str(declared.name)
-            doors.append(CheapLimitState(gate, name, declared.cost, fine.ledger.margins))
+            doors.append(CheapModelDoor(pipeline, name, declared.cost, fine.run_log.margins))
         return doors
 
-    def count_cheap(self, slot: int, doors: Sequence[CheapLimitState]) -> None:
+    def count_cheap(self, slot: int, doors: Sequence[CheapModelDoor]) -> None:
         """Add a finished run's to those of the whole question."""
         for position, door in enumerate(doors):
             new = door.use
@@ -127,8 +129,10 @@ class Session:
                 invalid_evaluations=old.invalid_evaluations + new.invalid_evaluations,
                 agreement=new.agreement or old.agreement,
             )
-            if door.warning and not any(x[:60] == door.warning[:60] for x in self.tallies.remarks):
-                self.tallies.remarks[door.warning] = None
+            if door.warning and not any(
+                x[:60] == door.warning[:60] for x in self.question_log.remarks
+            ):
+                self.question_log.remarks[door.warning] = None
 
 
 @contextlib.contextmanager
@@ -174,7 +178,7 @@ def open_session(
             target_cov=target_cov,
             max_evaluations=max_evaluations,
             meter=Meter(max_evaluations or (TARGET_BUDGET if target_cov else math.inf)),
-            tallies=Tallies(show),
+            question_log=QuestionLog(show),
             question=question,
             workers=pool,
             book=book,

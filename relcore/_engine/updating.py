@@ -15,8 +15,8 @@ from relcore._contract.run import BudgetExhausted, Run
 from relcore._contract.weighted import WeightedSample
 from relcore._engine.driver import Ending, drive
 from relcore._engine.history import History
-from relcore._evaluation.gate import Gate
-from relcore._evaluation.observed import Observed
+from relcore._evaluation.observation_door import ObservationDoor
+from relcore._evaluation.pipeline import Pipeline
 from relcore._explain.averages import Averager
 from relcore.protocols import AdaptiveScheme
 
@@ -60,12 +60,12 @@ class Evidence:
 
 
 @attrs.frozen(eq=False)
-class Update:
+class Conditioning:
     """`run` is that of the problem without its likelihood."""
 
     _scheme: AdaptiveScheme[Any]
     _run: Run
-    _gate: Gate
+    _pipeline: Pipeline
     _history: History
     _warnings: list[str]
 
@@ -97,7 +97,7 @@ class Update:
         return attrs.evolve(ending, estimate=ratio), evidence
 
     def _logs(self, points: Points, *, counted: bool = True) -> Values:
-        logs = self._gate.log_likelihoods(points, tolerant=True, counted=counted)
+        logs = self._pipeline.log_likelihoods(points, tolerant=True, counted=counted)
         return np.where(np.isnan(logs), -np.inf, logs)
 
     def _peak(self, points: Points, logs: Values, *, climbs: bool) -> _Peak:
@@ -136,11 +136,13 @@ class Update:
         """
         aim = target if peak.power == 1 or target is None else max(target, _LOOSE)
         for _ in range(_ATTEMPTS):
-            door = Observed(self._gate, peak.log_height, peak.is_binary, peak.power, scale)
-            run = Run(
-                door.dimension, self._run.rng, door, aim, door, self._warnings, None, self._gate
+            door = ObservationDoor(
+                self._pipeline, peak.log_height, peak.is_binary, peak.power, scale
             )
-            ending = drive(self._scheme, run, self._history, self._gate.ledger)
+            run = Run(
+                door.dimension, self._run.rng, door, aim, door, self._warnings, None, self._pipeline
+            )
+            ending = drive(self._scheme, run, self._history, self._pipeline.run_log)
             if (event := ending.estimate) and event.failures and ending.cause == "done":
                 failures = door.weighable(event.failures, (target or _LOOSE) / 2, self._run.rng)
                 event = attrs.evolve(event, failures=failures, failed_components=None)
@@ -170,7 +172,7 @@ def _usual_size(values: Values) -> float:
 
 
 def _weighted(
-    event: Estimate | None, door: Observed, dimension: int
+    event: Estimate | None, door: ObservationDoor, dimension: int
 ) -> tuple[Estimate | None, float]:
     """From the event's probability to the mean of L/c; and the error that the weights add."""
     if event is None:

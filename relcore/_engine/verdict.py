@@ -10,8 +10,8 @@ import scipy
 from relcore._base.errors import listing
 from relcore._contract.reports import Estimate
 from relcore._engine.driver import Ending
-from relcore._evaluation.gate import Gate
-from relcore._evaluation.invalid import InvalidValues
+from relcore._evaluation.pipeline import Pipeline
+from relcore._evaluation.records.invalid import InvalidValues
 from relcore._inputs.joint import Inputs
 from relcore._reporting.progress import roughly
 from relcore._results.findings import Status
@@ -25,26 +25,26 @@ _MANY_ZEROS = 0.1
 def judge(
     ending: Ending,
     estimate: Estimate,
-    gate: Gate,
+    pipeline: Pipeline,
     target_cov: float | None,
     expected: float | None,
     *,
     sampling: bool,
 ) -> tuple[Status, list[str]]:
     """The status, and the reasons for doubt that hold for any method."""
-    ledger, evaluations = gate.ledger, gate.ledger.meter.evaluations
+    run_log, evaluations = pipeline.run_log, pipeline.run_log.meter.evaluations
     status: Status = "converged"
     warnings = []
     advice = "more samples, or another method" if sampling else "a sampling method"
     if ending.cause == "budget":
         status = "budget-exhausted"
-        warnings.append(_ran_out(estimate, math.ceil(ledger.meter.spent), target_cov, expected))
+        warnings.append(_ran_out(estimate, math.ceil(run_log.meter.spent), target_cov, expected))
     elif ending.cause == "stall":
         status = "stalled"
         warnings.append(f"The run stalled: {ending.reason}. Try {advice}.")
 
     if estimate.probability == 0:
-        if ledger.saw_failure:
+        if run_log.saw_failure:
             status = "stalled" if status == "converged" else status
             finding = "Some points failed, but the method has no estimate from them"
         else:
@@ -71,12 +71,12 @@ def judge(
             "and its error bar is unsure too. Set target_cov, or use more samples."
         )
 
-    if estimate.probability > 0.5 and _MANY_ZEROS * evaluations < ledger.zeros:
+    if estimate.probability > 0.5 and _MANY_ZEROS * evaluations < run_log.zeros:
         warnings.append(
             "The limit state is exactly zero at many points, and zero counts as failure. If it "
             "returns 1 for failure and 0 otherwise, return 0.5 minus that."
         )
-    invalid = ledger.invalid
+    invalid = run_log.invalid
     if invalid.first:
         effect = "safe, so the estimate is too low if they are not"
         if invalid.policy == "fail":
@@ -93,8 +93,8 @@ def judge(
             "search, and were passed over. If such a run means failure, say so with "
             f"on_invalid='fail'. One {invalid.first_crash}"
         )
-    warnings += _about_inputs(estimate, gate.parts.inputs)
-    return status, [*warnings, *gate.warnings]
+    warnings += _about_inputs(estimate, pipeline.parts.inputs)
+    return status, [*warnings, *pipeline.warnings]
 
 
 def _ran_out(estimate: Estimate, spent: int, target: float | None, expected: float | None) -> str:

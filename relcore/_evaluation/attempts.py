@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 
 from relcore._base.arrays import Indices, Points
-from relcore._evaluation.evaluator import Evaluator
-from relcore._evaluation.outage import OutageWatch
-from relcore._evaluation.trials import Meter
-from relcore._models.function import UserFunction
+from relcore._evaluation.checks.outage import OutageWatch
+from relcore._evaluation.dispatcher import Dispatcher
+from relcore._evaluation.records.meter import Meter
 from relcore._models.outcome import Outcome, Status
+from relcore._models.python.function import UserFunction
 
 
 @attrs.define(eq=False)
@@ -21,7 +21,7 @@ class Attempts:
     _points: Points
     _physical: Points
     _meter: Meter
-    _evaluator: Evaluator
+    _dispatcher: Dispatcher
     _watch: OutageWatch | None
     _reviewed: int = 0
 
@@ -41,12 +41,12 @@ class Attempts:
                     outcome.put(rows, self._run(rows, fatal=last, singly=True))
                     self._finish(outcome, singly=True)
         if self._watch is not None and not self._watch.in_streak:
-            self._evaluator.settle()
+            self._dispatcher.settle()
         return outcome
 
     def _run(self, rows: Indices | slice, *, fatal: bool, singly: bool) -> Outcome:
         watched = self._watch is not None and self._reviewed < len(self._points)
-        return self._evaluator.run(
+        return self._dispatcher.run(
             self._model,
             self._physical[rows],
             fatal=fatal,
@@ -55,7 +55,7 @@ class Attempts:
         )
 
     def _finish(self, outcome: Outcome, *, singly: bool) -> None:
-        """The evaluator pauses at a streak of invalid runs, for the watch to look into it."""
+        """The dispatcher pauses at a streak of invalid runs, for the watch to look into it."""
         while self._watch is not None and self._reviewed < len(self._points):
             self._reviewed = self._watch.review(self._points, outcome, self._reviewed)
             if not len(rows := np.flatnonzero(outcome.statuses == Status.NOT_RUN)):

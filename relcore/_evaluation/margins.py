@@ -6,9 +6,9 @@ import numpy as np
 
 from relcore._base.arrays import Points, Values
 from relcore._contract.system import System
-from relcore._models.layout import Layout
 from relcore._models.outcome import Outcome
-from relcore._models.rule import Rule
+from relcore._models.systems.layout import ComponentLayout
+from relcore._models.systems.rule import Rule
 
 PILOT = 20
 """Points that place a component's median to about a quarter of its deviation."""
@@ -28,7 +28,7 @@ class Margins:
 
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
-        self.layout: Layout | None = None
+        self.layout: ComponentLayout | None = None
         self.scales: Values | None = None
 
     @property

@@ -12,7 +12,7 @@ from relcore._base.arrays import Indices, Mask, Values
 from relcore._contract.reports import Estimate
 from relcore._contract.weighted import WeightedSample
 from relcore._explain.curve import Errors
-from relcore._models.layout import Name
+from relcore._models.systems.layout import Name
 
 _BLOCK_NUMBERS = 2**21
 

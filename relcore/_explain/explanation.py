@@ -10,14 +10,15 @@ import numpy as np
 
 from relcore._base.arrays import Values
 from relcore._contract.reports import Estimate
-from relcore._evaluation.ledger import Ledger
+from relcore._evaluation.records.run_log import RunLog
 from relcore._explain.averages import Averager
 from relcore._explain.components import Component, Failures, components, first_failure
 from relcore._explain.curve import Errors
 from relcore._explain.importance import importance
 from relcore._explain.sensitivity import Sensitivity, sensitivity
-from relcore._inputs import scores, wording
-from relcore._models.layout import Name
+from relcore._inputs import listing as wording
+from relcore._inputs import scores
+from relcore._models.systems.layout import Name
 from relcore._models.traits import traits_of
 from relcore._plugins.versions import package_versions
 from relcore._problems.parts import Parts
@@ -48,9 +49,9 @@ class Explanation:
 class Explainer:
     """Has an `Explanation`'s attributes, so that a study's runs pay for none of them."""
 
-    def __init__(self, parts: Parts, estimate: Estimate, ledger: Ledger) -> None:
+    def __init__(self, parts: Parts, estimate: Estimate, run_log: RunLog) -> None:
         self._parts, self._inputs = parts, parts.inputs
-        self._estimate, self._ledger = estimate, ledger
+        self._estimate, self._run_log = estimate, run_log
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled result does not need the model, which may not pickle."""
@@ -115,25 +116,25 @@ class Explainer:
     @cached_property
     def _failures(self) -> Failures | None:
         sample, planes = self._estimate.failures, self._estimate.planes
-        if not sample or self._ledger.margins is None:
+        if not sample or self._run_log.margins is None:
             return None
         if planes is not None:
             return Failures(sample, sample.points @ planes[0].T >= planes[1])
         if self._estimate.failed_components is not None:
             return Failures(sample, self._estimate.failed_components)
-        found = self._ledger.patterns.at(sample.points)
+        found = self._run_log.patterns.at(sample.points)
         return found and Failures(sample, *found)
 
     @cached_property
     def components(self) -> dict[Name, Component] | None:
-        layout = self._ledger.margins.layout if self._ledger.margins else None
+        layout = self._run_log.margins.layout if self._run_log.margins else None
         if layout is None or self._failures is None:
             return None
         return components(layout.names, self._failures, self._estimate)
 
     @cached_property
     def first_failure(self) -> tuple[Values, Errors] | None:
-        system = self._ledger.margins.system if self._ledger.margins else None
+        system = self._run_log.margins.system if self._run_log.margins else None
         if system is None or system.least != 1 or self._failures is None:
             return None
         return first_failure(self._failures, self._estimate)
@@ -152,7 +153,7 @@ class Explainer:
 
     @cached_property
     def steps(self) -> list[dict[str, Any]]:
-        return self._ledger.trace.steps()
+        return self._run_log.trace.steps()
 
     @cached_property
     def versions(self) -> dict[str, str]:

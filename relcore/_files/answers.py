@@ -14,10 +14,10 @@ import attrs
 from relcore._base.errors import InputError, listing
 from relcore._base.sheets.sheet import Sheet, read_sheet
 from relcore._base.surroundings import own_errors
-from relcore._evaluation.journal import open_journal
-from relcore._evaluation.requests import Request
-from relcore._models.offline import ID
-from relcore._models.responses import Responses
+from relcore._evaluation.journal.book import open_journal
+from relcore._evaluation.journal.offline_requests import Request
+from relcore._models.outside.offline import ID
+from relcore._models.outside.responses import Responses
 
 _FAILED = ("failed", "fail", "nan")
 # How far rounding may move an input: as a part of its spread, or else of its value.

@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 from relcore._base.arrays import Array
 from relcore._base.errors import InputError
 from relcore._files.document import Document
-from relcore._models.formula import Formula, Formulas
-from relcore._models.formula_parser import parse_formula
-from relcore._models.layout import MAX_COMPONENTS
+from relcore._models.formulas.formula import Formula, Formulas
+from relcore._models.formulas.parser import parse_formula
+from relcore._models.systems.layout import MAX_COMPONENTS
 
 
 def read_formulas(

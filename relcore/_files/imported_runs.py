@@ -12,12 +12,12 @@ from relcore._base.errors import InputError, listing
 from relcore._base.sheets.sheet import Sheet, read_sheet
 from relcore._base.surroundings import own_errors, same_folder
 from relcore._engine.session import to_seed
-from relcore._evaluation.journal import Journal, open_journal
-from relcore._evaluation.journal_format import MODEL
-from relcore._evaluation.journal_settings import Origin, dry_run
-from relcore._evaluation.stored import unused
+from relcore._evaluation.journal.book import Journal, open_journal
+from relcore._evaluation.journal.frames import MODEL
+from relcore._evaluation.journal.settings import Origin, dry_run
+from relcore._evaluation.journal.table import unused
 from relcore._models.outcome import Outcome
-from relcore._models.responses import Memory, Question, Responses, question_of
+from relcore._models.outside.responses import Memory, Question, Responses, question_of
 from relcore._models.traits import is_offline
 from relcore._problems.parts import Parts
 from relcore._problems.problem import Problem, parts_of

@@ -14,13 +14,13 @@ import numpy as np
 from relcore._base.errors import InputError, listing, unknown
 from relcore._base.numbers import between, finite, whole
 from relcore._files.document import Document
-from relcore._inputs import derived, mixtures, vectors
-from relcore._inputs.conditionals import Conditional
-from relcore._inputs.described import conditions, to_transform
-from relcore._inputs.marginals import FAMILIES, FIGURES
-from relcore._inputs.predictive import from_data
-from relcore._models.formula import Formula
-from relcore._models.formula_parser import parse_formula
+from relcore._inputs.built import derived, mixtures, vectors
+from relcore._inputs.built.conditionals import Conditional
+from relcore._inputs.built.predictive import from_data
+from relcore._inputs.maps.described import conditions, to_transform
+from relcore._inputs.named.marginals import FAMILIES, FIGURES
+from relcore._models.formulas.formula import Formula
+from relcore._models.formulas.parser import parse_formula
 
 _MADE: dict[str, Callable[..., Any]] = {
     "truncated": derived.truncated,

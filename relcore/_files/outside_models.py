@@ -16,11 +16,11 @@ from relcore._base.arrays import Array
 from relcore._base.errors import InputError, listing
 from relcore._files.document import BACKSLASH, Document
 from relcore._files.formulas import read_formulas
-from relcore._models.formula import Formula, Formulas
-from relcore._models.offline import Offline
-from relcore._models.solver import Solver
+from relcore._models.formulas.formula import Formula, Formulas
+from relcore._models.outside.offline import Offline
+from relcore._models.outside.solver import Solver
+from relcore._models.outside.umbridge import UMBridge
 from relcore._models.traits import Traits, traits_of
-from relcore._models.umbridge import UMBridge
 
 SOURCES: dict[str, Callable[..., Solver | UMBridge | Offline]] = {
     "solver": Solver,

@@ -17,9 +17,9 @@ from relcore._files.formulas import read_formulas
 from relcore._files.laws import read_law
 from relcore._files.outside_models import SOURCES, outside_model, with_responses
 from relcore._inputs.assembly import check_dimension
-from relcore._inputs.copulas import Copula, copula
-from relcore._inputs.vectors import layout_of
-from relcore._models.formula_parser import parse_formula
+from relcore._inputs.built.vectors import layout_of
+from relcore._inputs.dependent.copulas import Copula, copula
+from relcore._models.formulas.parser import parse_formula
 from relcore._models.traits import traits_of
 from relcore._problems.cheap import Cheap, cheap
 from relcore._problems.problem import Problem
@@ -167,7 +167,7 @@ def _likelihood(
 
 
 def _python_function(document: Document, reference: str) -> Callable[..., Any]:
-    from relcore._models.file_function import load_function
+    from relcore._models.python.file_function import load_function
 
     file = document.as_written(reference).rpartition(":")[0]
     if not file:

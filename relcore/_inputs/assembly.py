@@ -14,14 +14,17 @@ import numpy as np
 from relcore._base.arrays import Array
 from relcore._base.errors import InputError, unknown
 from relcore._base.numbers import constant, whole
-from relcore._inputs import copulas, elliptical, laws, marginals, nataf, transforms
-from relcore._inputs.dependence import Coupled, Coupling, Dependence, Expansion
-from relcore._inputs.described import conditions, to_transform
+from relcore._inputs import joint_laws as laws
+from relcore._inputs.built.varying import Place, Varying
+from relcore._inputs.built.vectors import layout_of
+from relcore._inputs.dependent import copulas, elliptical, nataf
+from relcore._inputs.dependent.dependence import Coupled, Coupling, Dependence, Expansion
 from relcore._inputs.joint import Inputs, Variable
-from relcore._inputs.parameters import Setting
-from relcore._inputs.transforms import Transform
-from relcore._inputs.varying import Place, Varying
-from relcore._inputs.vectors import layout_of
+from relcore._inputs.maps import transforms
+from relcore._inputs.maps.described import conditions, to_transform
+from relcore._inputs.maps.parameters import Setting
+from relcore._inputs.maps.transforms import Transform
+from relcore._inputs.named import marginals
 
 MAX_DIMENSION = 20_000
 

@@ -11,12 +11,14 @@ import numpy as np
 
 from relcore._base.arrays import Array, Points, Values
 from relcore._base.errors import ModelError, listing
-from relcore._inputs import cumulative, elliptical, laws, transforms
-from relcore._inputs.dependence import Dependence
-from relcore._inputs.described import conditions, data_of
-from relcore._inputs.transforms import Transform
-from relcore._inputs.varying import Place
-from relcore._inputs.vectors import Layout
+from relcore._inputs import joint_laws as laws
+from relcore._inputs.built.varying import Place
+from relcore._inputs.built.vectors import Layout
+from relcore._inputs.dependent import elliptical
+from relcore._inputs.dependent.dependence import Dependence
+from relcore._inputs.maps import cumulative, transforms
+from relcore._inputs.maps.described import conditions, data_of
+from relcore._inputs.maps.transforms import Transform
 
 
 @attrs.frozen(eq=False)

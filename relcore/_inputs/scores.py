@@ -12,13 +12,15 @@ import numpy as np
 import scipy
 
 from relcore._base.arrays import Array, Points, Values
-from relcore._inputs import laws, nataf, transforms
-from relcore._inputs.copula_maps import Sequential
-from relcore._inputs.dependence import Coupled
-from relcore._inputs.elliptical import Elliptical, StudentRadius
+from relcore._inputs import joint_laws as laws
+from relcore._inputs.dependent import nataf
+from relcore._inputs.dependent.copula_maps import Sequential
+from relcore._inputs.dependent.dependence import Coupled
+from relcore._inputs.dependent.elliptical import Elliptical, StudentRadius
 from relcore._inputs.joint import Inputs, Variable
-from relcore._inputs.moments import Change, Changes, changes
-from relcore._inputs.transforms import Transform
+from relcore._inputs.maps import transforms
+from relcore._inputs.maps.moments import Change, Changes, changes
+from relcore._inputs.maps.transforms import Transform
 
 _STEP = 1e-3
 _SINGULAR = "The inputs lie in a subspace, which a change would move."

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from relcore._base.arrays import Array, Indices
 from relcore._base.errors import describe
-from relcore._models.layout import Layout
+from relcore._models.systems.layout import ComponentLayout
 
 
 class Status(enum.IntEnum):
@@ -46,7 +46,7 @@ class Outcome:
     components: Array | None = None
     """For a system, a row for each point. `values` then has only the right sign."""
 
-    layout: Layout | None = None
+    layout: ComponentLayout | None = None
 
     @classmethod
     def empty(cls, count: int, row_shape: tuple[int, ...]) -> Outcome:

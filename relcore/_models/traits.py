@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import attrs
 
-from relcore._models.responses import OFFLINE
+from relcore._models.outside.responses import OFFLINE
 
 
 @attrs.frozen(kw_only=True)

@@ -9,7 +9,7 @@ import attrs
 
 from relcore._inputs.assembly import build_inputs
 from relcore._inputs.joint import Inputs
-from relcore._models.function import UserFunction
+from relcore._models.python.function import UserFunction
 from relcore._problems.cheap import Cheap
 
 InvalidPolicy = Literal["raise", "fail", "safe"]

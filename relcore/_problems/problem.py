@@ -10,9 +10,9 @@ from relcore._base.errors import InputError, unknown
 from relcore._base.numbers import between, whole
 from relcore._base.surroundings import own_errors
 from relcore._inputs.assembly import build_inputs
-from relcore._models.formula import Formula, Formulas
-from relcore._models.function import UserFunction
-from relcore._models.rule import checked_rule
+from relcore._models.formulas.formula import Formula, Formulas
+from relcore._models.python.function import UserFunction
+from relcore._models.systems.rule import checked_rule
 from relcore._models.traits import is_offline, traits_of
 from relcore._problems.cheap import Cheap, checked_cheap
 from relcore._problems.parts import InvalidPolicy, Parts

@@ -11,14 +11,14 @@ from relcore._base.errors import InputError
 from relcore._base.numbers import finite, whole
 from relcore._base.surroundings import own_errors, same_folder
 from relcore._engine.session import SeedLike, to_seed
-from relcore._evaluation.workers import open_workers
+from relcore._evaluation.workers.pool import open_workers
 from relcore._plugins.registry import citations
 from relcore._reporting.progress import progress_bar
 from relcore._studies import cells
 from relcore._studies.cells import Cell, Contender, Subject
-from relcore._studies.evidence import Evidence
 from relcore._studies.runner import Record, run_cells
-from relcore._studies.store import Store, open_store
+from relcore._studies.storage.model_check import ModelCheck
+from relcore._studies.storage.store import Store, open_store
 from relcore._studies.study import Study
 from relcore._studies.summary import mark_best, summarise
 
@@ -115,7 +115,7 @@ def run_study(
             seed = store.layout["seed"]
         planned = [Cell(subject, contender, seed) for subject, contender in pairs]
         subjects = {cell.subject: None for cell in planned if path is not None}
-        evidence = {subject: Evidence(subject.problem, pool) for subject in subjects}
+        evidence = {subject: ModelCheck(subject.problem, pool) for subject in subjects}
         described = [_entered(cell, evidence.get(cell.subject), store) for cell in planned]
         ids = {cell: found["id"] for cell, found in zip(planned, described, strict=True)}
         layout = {"seed": seed, "repeats": repeats, "cells": described}
@@ -130,7 +130,7 @@ def run_study(
         return _summarise(store, layout)
 
 
-def _entered(cell: Cell, evidence: Evidence | None, store: Store) -> dict[str, Any]:
+def _entered(cell: Cell, evidence: ModelCheck | None, store: Store) -> dict[str, Any]:
     """Its description and id. A model that has changed unseen begins a cell of its own."""
     key, described = cell.key, _describe(cell)
     if evidence and evidence.is_needed:

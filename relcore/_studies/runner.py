@@ -15,9 +15,9 @@ from relcore._base.errors import Outage, describe
 from relcore._base.surroundings import one_thread
 from relcore._engine.estimate import estimate
 from relcore._engine.salvage import FALLBACK
-from relcore._evaluation.evaluator import Evaluator
-from relcore._evaluation.parcel import Parcel
-from relcore._evaluation.workers import Task, Workers
+from relcore._evaluation.dispatcher import Dispatcher
+from relcore._evaluation.workers.parcel import Parcel
+from relcore._evaluation.workers.pool import Task, Workers
 from relcore._problems.problem import Problem, parts_of
 from relcore._studies.cells import Cell, run_seed
 
@@ -128,7 +128,7 @@ def _check_workers(problem: Problem, workers: Workers) -> None:
     if workers.executor is not None:
         waves = np.sin(np.outer([1.0, 2.3, 2.3], np.arange(problem.dimension) + 1))
         points = parts_of(problem).inputs.to_physical(waves * [[1], [4], [-4]])
-        Evaluator(parts_of(problem), workers=workers).check_workers(points)
+        Dispatcher(parts_of(problem), workers=workers).check_workers(points)
 
 
 def run_cells(

@@ -13,8 +13,8 @@ import attrs
 from relcore._base.errors import InputError, RelcoreError, unknown
 from relcore._base.surroundings import members_with_own_errors
 from relcore._reporting.table import spreadsheet_text
-from relcore._studies.ranking import ranking
-from relcore._studies.study_table import Comparison, remarks, study_table
+from relcore._studies.reports.ranking import ranking
+from relcore._studies.reports.table import Comparison, remarks, study_table
 from relcore._studies.summary import Summary, description_of, runs_of
 
 if TYPE_CHECKING:
@@ -96,25 +96,25 @@ class Study(Comparison):
 
     def to_html(self) -> str:
         """One self-contained page with the table, the plots, the seed and the versions."""
-        from relcore._studies.study_page import study_page
+        from relcore._studies.reports.page import study_page
 
         return study_page(self)
 
     def plot_error(self) -> Figure:
         """Relative RMSE against evaluations, one panel a problem."""
-        from relcore._studies.study_plots import plot_error
+        from relcore._studies.reports.plots import plot_error
 
         return plot_error(self.cells, self.gradient_cost)
 
     def plot_profile(self) -> Figure:
         """The share of problems on which each method's work is within a factor of the lowest."""
-        from relcore._studies.study_plots import plot_profile
+        from relcore._studies.reports.plots import plot_profile
 
         return plot_profile(self.cells, self.gradient_cost)
 
     def plot_spread(self) -> Figure:
         """Box plots of the estimates, one panel a problem."""
-        from relcore._studies.study_plots import plot_spread
+        from relcore._studies.reports.plots import plot_spread
 
         return plot_spread(self.cells)
 

@@ -13,7 +13,7 @@ import numpy as np
 from relcore._base.arrays import Points, Values
 from relcore._base.surroundings import own_errors
 from relcore._contract.run import Run
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 from relcore._problems.problem import Problem, parts_of
 
 LEVEL = 1e-6

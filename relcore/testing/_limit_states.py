@@ -9,7 +9,7 @@ import numpy as np
 
 from relcore._base.arrays import Points, Values
 from relcore._base.errors import InputError
-from relcore._evaluation.limit_state import StandardLimitState, limit_state_of
+from relcore._evaluation.door import ModelDoor, limit_state_of
 from relcore._problems.problem import Problem
 from relcore.testing._check import CheckFailure, require, require_repeatable
 
@@ -20,7 +20,7 @@ class LimitStateChecks:
     seed: int
 
     @functools.cached_property
-    def _door(self) -> StandardLimitState:
+    def _door(self) -> ModelDoor:
         """One for all calls, since each door scales a system's components by itself."""
         return limit_state_of(self.problem)
 

@@ -17,7 +17,7 @@ import peer_methods
 from threadpoolctl import threadpool_limits
 
 import relcore as rc
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 
 FIRST_SEED = 5000
 PROBLEMS = [("concave", {}), ("four-branch", {}), ("linear", {}), ("rp111", {})]

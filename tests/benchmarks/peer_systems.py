@@ -15,7 +15,7 @@ from peer_accuracy import levels, summary
 from system_accuracy import SYSTEMS
 
 import relcore as rc
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 
 REPEATS, LONGEST = 20, 90
 """Runs of a sampler, and the seconds after which a row has no answer."""

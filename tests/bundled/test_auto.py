@@ -11,7 +11,7 @@ from smooth_problems import generate_smooth, tricky_problems
 
 import relcore as rc
 from hard_cases import CASES, NEVER_FAIL, doubts, holds, is_flagged, tail
-from relcore_auto._model.model import Model
+from relcore_auto._surrogate.surrogate import Model
 
 ROUTE = "a tested model of g"
 HIDDEN = rc.Problem(lambda x: np.where(x[:, 1] < 3.8, 5 - x[:, 0], -1), 2), 7.263e-5

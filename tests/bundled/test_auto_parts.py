@@ -9,15 +9,15 @@ from scipy import stats
 
 import relcore as rc
 from hard_cases import tail
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 from relcore.sampling import LinearSystem, System
 from relcore_auto._loop import testing
 from relcore_auto._loop.draws import Draws
-from relcore_auto._model.kernel import Kernel
-from relcore_auto._model.process import Observations, Process
-from relcore_auto._model.warp import Warp
-from relcore_auto._planes.model import PlaneModel
+from relcore_auto._planes.surrogate import PlaneModel
 from relcore_auto._shared.subspace import Subspace
+from relcore_auto._surrogate.kernel import Kernel
+from relcore_auto._surrogate.process import Observations, Process
+from relcore_auto._surrogate.warp import Warp
 
 
 @settings(max_examples=15)

@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 
 import relcore as rc
 from hard_cases import holds, tail
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 from relcore._plugins.registry import registry
 
 NAMES = [entry.name for entry in registry().of_kind("problem")]

@@ -7,7 +7,7 @@ from scipy import stats
 import relcore as rc
 from hard_cases import CASES, doubts, holds, tail
 from relcore._contract.run import Run
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 from relcore._plugins.registry import registry
 from relcore._problems.problem import parts_of
 from relcore.sampling import Population, metropolis

@@ -10,9 +10,9 @@ import pytest
 
 import relcore as rc
 from relcore._plugins import registry as _registry
-from relcore._studies.paper_plots import redraw
-from relcore._studies.reproduction import reproduce
-from relcore._studies.snapshot import snapshot
+from relcore._studies.papers.plots import redraw
+from relcore._studies.papers.reproduction import reproduce
+from relcore._studies.papers.snapshot import snapshot
 
 HOSTILE = "<script>$\\x{$ & \x1b"
 

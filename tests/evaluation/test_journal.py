@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import relcore as rc
 from hard_cases import but_for_its_data
-from relcore._evaluation.evaluator import _Pace
+from relcore._evaluation.dispatcher import _Pace
 from relcore._plugins.registry import registry
 
 METHODS = [entry.name for entry in registry().of_kind("method")]

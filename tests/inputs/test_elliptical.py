@@ -6,7 +6,7 @@ from scipy import stats
 
 import relcore as rc
 from hard_cases import holds
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 from relcore._inputs.assembly import build_inputs
 
 DISPERSION = np.array([[4, 1, 0], [1, 2, -0.5], [0, -0.5, 1]])

@@ -12,9 +12,9 @@ from scipy import integrate, special, stats
 
 import relcore as rc
 from relcore._inputs.assembly import build_inputs
-from relcore._inputs.described import to_transform
-from relcore._inputs.marginals import FAMILIES
-from relcore._inputs.moments import moments
+from relcore._inputs.maps.described import to_transform
+from relcore._inputs.maps.moments import moments
+from relcore._inputs.named.marginals import FAMILIES
 
 N, LOAD = rc.normal(mean=1, std=2), rc.gumbel(mean=0.5, std=0.2)
 U = np.linspace(-9, 9, 73)

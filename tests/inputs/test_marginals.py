@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import relcore as rc
-from relcore._inputs import transforms
 from relcore._inputs.assembly import build_inputs
-from relcore._inputs.described import to_transform
+from relcore._inputs.maps import transforms
+from relcore._inputs.maps.described import to_transform
 
 GRID = np.linspace(-12, 12, 2401)
 FAR = np.array([-20.0, -9, -5, -1, 0, 1, 5, 9, 20])

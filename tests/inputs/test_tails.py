@@ -9,9 +9,9 @@ from scipy import special, stats
 import relcore as rc
 from hard_cases import holds, tail
 from relcore._inputs.assembly import build_inputs
-from relcore._inputs.described import to_transform
-from relcore._inputs.moments import moments
-from relcore._inputs.tails import crossing
+from relcore._inputs.maps.described import to_transform
+from relcore._inputs.maps.moments import moments
+from relcore._inputs.maps.tails import crossing
 
 SCORES = np.linspace(-30, 30, 241)
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import relcore as rc
-from relcore._models.formula_parser import parse_formula
+from relcore._models.formulas.parser import parse_formula
 
 
 def evaluate(text, **inputs):

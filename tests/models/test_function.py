@@ -7,7 +7,7 @@ from scipy import stats
 
 import relcore as rc
 from relcore._contract.run import BudgetExhausted
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 
 U = rc.normal(mean=0, std=1)
 POINTS = np.array([[0.0, 1], [2, -1], [3, 5]])

@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 import relcore as rc
-from relcore._models import processes
+from relcore._models.outside import processes
 
 SCRIPT = """
 import sys, multiprocessing, relcore as rc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from relcore._evaluation.workers import connect
+from relcore._evaluation.workers.pool import connect
 folder, how = sys.argv[1:]
 command = ["sh", "-c", f"setsid sleep 60 & echo $$ $! >> {folder}/pids; sleep 60", "{{x}}"]
 problem = rc.Problem(rc.Solver(command, folder=folder + "/runs"), {"x": rc.normal(mean=0, std=1)})

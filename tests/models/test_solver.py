@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 import relcore as rc
 from hard_cases import holds, tail
-from relcore._models.numbers import decode, read_response
-from relcore._models.template import Template
+from relcore._models.outside.output import decode, read_response
+from relcore._models.outside.template import Template
 
 U = rc.normal(mean=0, std=1)
 

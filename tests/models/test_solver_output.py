@@ -9,7 +9,7 @@ import pytest
 import relcore as rc
 from hard_cases import holds, tail
 from relcore._contract.system import System
-from relcore._models.template import Template
+from relcore._models.outside.template import Template
 
 N = rc.normal(mean=0, std=1)
 TABLE = "awk 'BEGIN { for (i = 1; i <= 5; i++) print \"szz\", -{{F}} * (6 - i) }'"

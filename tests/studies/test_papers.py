@@ -5,9 +5,9 @@ import pytest
 
 import relcore as rc
 from relcore._plugins.registry import build, registry
-from relcore._studies.paper import excerpt, titles_of
-from relcore._studies.reproduction import reproduce
-from relcore._studies.snapshot import snapshot
+from relcore._studies.papers.paper import excerpt, titles_of
+from relcore._studies.papers.reproduction import reproduce
+from relcore._studies.papers.snapshot import snapshot
 
 
 def capped(method):

@@ -119,7 +119,7 @@ def test_form_is_exact_for_planes(name):
 
 @pytest.mark.parametrize("name", ["service-life", "k-of-n", "corners", "mixed-units"])
 def test_both_forms_fail_at_the_same_points(name):
-    from relcore._evaluation.limit_state import limit_state_of
+    from relcore._evaluation.door import limit_state_of
 
     whole, single = (limit_state_of(rc.benchmark(name, components=x)) for x in (True, False))
     points = 2 * np.random.default_rng(0).standard_normal((500, rc.benchmark(name).dimension))

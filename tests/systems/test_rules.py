@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 
 import relcore as rc
 from hard_cases import holds, tail
-from relcore._evaluation.limit_state import limit_state_of
+from relcore._evaluation.door import limit_state_of
 from relcore.testing import checks
 
 PLAIN = rc.method("monte-carlo", samples=4000)

@@ -12,8 +12,8 @@ from relcore.protocols import Values
 from relcore_auto._loop.draws import Draws
 from relcore_auto._loop.lines import LEAST_WIDTH
 from relcore_auto._loop.testing import LEAST_LINES, UNSEEN, Baseline, Test
-from relcore_auto._model.solving import Solution
 from relcore_auto._shared.route import Settings, Unsuited
+from relcore_auto._surrogate.solving import Solution
 
 _CHECKED, _LEAST_CHECKS = 0.2, 5  # The share of the lines, and their least number.
 _WRONG_SIGN = 0.4  # What one usually adds to a line.
@@ -21,7 +21,7 @@ _LINES = np.unique(np.geomspace(LEAST_LINES / 2, 1e5, 200).astype(int))
 
 
 def _covs(work: float, worst: float) -> Values:
-    """For each number of lines. Their errors are as in a `Pool`."""
+    """For each number of lines. Their errors are as in a `PooledTests`."""
     return np.asarray(np.hypot(np.sqrt(work / _LINES), worst / _LINES))
 
 

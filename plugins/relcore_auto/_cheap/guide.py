@@ -13,10 +13,10 @@ from relcore_auto._cheap.corrected import CheapRun, Corrected, raw
 from relcore_auto._cheap.correction import Correction, Pairs
 from relcore_auto._loop.draws import Draws
 from relcore_auto._loop.testing import Baseline, Test
-from relcore_auto._model.solving import Solution
 from relcore_auto._questions import NEAR, Visit
 from relcore_auto._shared.route import Settings, Unsuited, target_of
 from relcore_auto._shared.runs import Runs
+from relcore_auto._surrogate.solving import Solution
 
 DEAREST = 0.2
 """The cost above which a cheap model could waste more than a quarter of the runs."""
@@ -125,7 +125,7 @@ class Guide:
         settings = Settings(depth, 1, cheap.evaluations, patience=patience)
         visit, estimate = Visit.begin(place, self.visit, settings, inner), None
         while True:
-            visit, progress = visit.step_by_model(inner)
+            visit, progress = visit.step_by_surrogate(inner)
             estimate = progress.estimate or estimate
             is_vague = progress.can_refine and estimate and estimate.cov > (target or math.inf)
             if (progress.done and not is_vague) or progress.stalled:

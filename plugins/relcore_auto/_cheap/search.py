@@ -8,10 +8,10 @@ from relcore import Run
 from relcore_auto._cheap.corrected import Corrected
 from relcore_auto._loop.scouting import Reach, doubts
 from relcore_auto._loop.search import FEW_INPUTS, SURPRISE
-from relcore_auto._model.model import Model
-from relcore_auto._model.solving import Solution
 from relcore_auto._shared.route import Settings
 from relcore_auto._shared.runs import Runs
+from relcore_auto._surrogate.solving import Solution
+from relcore_auto._surrogate.surrogate import Surrogate
 
 _ATTEMPTS = (0, 0, 1)  # Of `Reach.points`, for directions that the earlier ones left open.
 _MOST_WIDE, _INSIDE = 60, 1  # Runs.
@@ -27,12 +27,12 @@ def search(
 
     The cheap model goes first, so that no true run is spent where a known mode fails.
     """
-    model, depth, rng, wide = solution.model, settings.depth, run.rng, known[:0]
+    surrogate, depth, rng, wide = solution.surrogate, settings.depth, run.rng, known[:0]
     for attempt in _ATTEMPTS:
-        points = Reach.beyond(solution, known + wide, depth, run).points(model, attempt, rng)
+        points = Reach.beyond(solution, known + wide, depth, run).points(surrogate, attempt, rng)
         if 0 < len(points) * cheap.cost < run.allowance - room:
             found = cheap.at(points)
-            wide += found[(found.margins > 0) & (model.before_and_after(found)[1] > _SAFE)]
+            wide += found[(found.margins > 0) & (surrogate.before_and_after(found)[1] > _SAFE)]
     wide, is_low = wide[: int(_MOST_WIDE * depth)], run.dimension <= FEW_INPUTS
     inside = solution.failures.points[solution.failures.resample(_INSIDE, rng)]
     wanted = len(wide) + _INSIDE + int(6 * depth) * is_low
@@ -42,17 +42,17 @@ def search(
     own = wide + cheap.at(rest[: size - len(wide)]) if size > len(wide) else wide
     # A mode that it lacks shows early as a rule, and the rest of the runs would then be wasted.
     first = run.whole_waves(_EARLY) if size >= 2 * max(_EARLY, settings.batch) else size
-    found, leads = _compared(own[:first], model, run)
+    found, leads = _compared(own[:first], surrogate, run)
     if first < size and not leads and run.allowance:
-        more, leads = _compared(own[first : first + int(min(size, run.allowance))], model, run)
+        more, leads = _compared(own[first : first + int(min(size, run.allowance))], surrogate, run)
         found += more
     return found, leads, size >= wanted
 
 
-def _compared(own: Runs, model: Model, run: Run) -> tuple[Runs, Runs]:
+def _compared(own: Runs, surrogate: Surrogate, run: Run) -> tuple[Runs, Runs]:
     """True runs at the cheap model's points: those that agree with it, and the others."""
     fine = Runs.at(own.points, run)
-    expected, after = (model.before_and_after(x)[1] for x in (own, fine))
+    expected, after = (surrogate.before_and_after(x)[1] for x in (own, fine))
     falls, fails = expected - after, fine.margins <= 0
     is_lead = fails & (own.margins > 0) & (falls > SURPRISE)
     is_lead |= (fine.margins == -np.inf) | (fine.margins > 0) & (own.margins <= 0) & (
@@ -67,7 +67,7 @@ def _compared(own: Runs, model: Model, run: Run) -> tuple[Runs, Runs]:
         < min(4, run.allowance / 2)
     ):
         # So far out the two may differ within one mode. A step away from its boundary undoes that.
-        steps = (1.5 - 1.5 * after[rows, None]).clip(1.5, 5) * model.normals(fine.points[rows])
+        steps = (1.5 - 1.5 * after[rows, None]).clip(1.5, 5) * surrogate.normals(fine.points[rows])
         again = Runs.at(fine.points[rows] + steps, run)
         is_lead[rows] = again.margins <= 0
         return fine[~is_lead] + again[again.margins > 0], fine[is_lead]

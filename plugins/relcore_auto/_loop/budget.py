@@ -11,8 +11,8 @@ import scipy
 from relcore import Estimate, Run
 from relcore_auto._loop.search import Search
 from relcore_auto._loop.testing import untested
-from relcore_auto._model.solving import Solution
 from relcore_auto._shared.route import Name, Settings
+from relcore_auto._surrogate.solving import Solution
 
 VAGUE = 0.25  # The CoV at which a test counts as much as a model that has learnt from it.
 

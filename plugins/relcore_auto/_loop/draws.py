@@ -31,7 +31,7 @@ class Solved(Protocol):
     """A model with a density for its failures and for what lies just outside them."""
 
     @property
-    def model(self) -> Testable: ...
+    def surrogate(self) -> Testable: ...
 
     @property
     def centres(self) -> WeightedSample:

@@ -7,13 +7,13 @@ import numpy as np
 
 from relcore import Run
 from relcore.protocols import Points, Values
-from relcore_auto._model.model import Model
-from relcore_auto._model.pieces import Tangent
-from relcore_auto._model.responses import Jump
 from relcore_auto._shared import following
 from relcore_auto._shared.route import Unsuited
 from relcore_auto._shared.runs import Indices, Runs
 from relcore_auto._shared.subspace import Subspace
+from relcore_auto._surrogate.pieces import Tangent
+from relcore_auto._surrogate.responses import Jump
+from relcore_auto._surrogate.surrogate import Surrogate
 
 _INWARDS = np.array([0.3, 0.42, 0.56, 0.75])  # Parts of the way from the origin to a failure.
 _DESCENTS = 5
@@ -30,8 +30,8 @@ def cost(batch: int, run: Run) -> int:
 
 
 def follow(
-    leads: Runs, model: Model, runs: Runs, beta: float, run: Run
-) -> tuple[Runs, Model | None, Runs]:
+    leads: Runs, surrogate: Surrogate, runs: Runs, beta: float, run: Run
+) -> tuple[Runs, Surrogate | None, Runs]:
     """Follow the first lead. Returns all runs, the leads still open, and between them the model:
     a new one for a new mode, the same if it must only be fitted again, and else None.
     """
@@ -39,27 +39,27 @@ def follow(
     if fails:
         runs += (nearer := Runs.at(_INWARDS[:, None] * lead.points, run))
         lead = (nearer + lead)[[np.append(nearer.margins <= 0, True).argmax()]]
-    if not (tangent := tangent_at(lead, model, run, novel=False)):
+    if not (tangent := tangent_at(lead, surrogate, run, novel=False)):
         if not fails:
             return runs, None, rest
         runs += (found := _descent(lead, run))
         if jumps := [x for x in Jump.among(runs) if x.value == lead.margins[0]]:
-            changed = model if jumps[0] in model.jumps else attrs.evolve(model)
+            changed = surrogate if jumps[0] in surrogate.jumps else attrs.evolve(surrogate)
             return runs, changed, rest[rest.margins != lead.margins[0]]
-        if len(found.failures) and model(found.failures[-1:]) > _REMOTE:
+        if len(found.failures) and surrogate(found.failures[-1:]) > _REMOTE:
             raise Unsuited
         return runs, None, rest
-    values = model.smooth[tangent.response].of(rest.table) / tangent.slope
+    values = surrogate.smooth[tangent.response].of(rest.table) / tangent.slope
     beyond = tangent.distance - rest.points @ tangent.normal < np.where(values > 0, values + 1, 0.5)
     # From a safe point, the plane of a new mode may seem remote if g saturates.
-    is_known = model.normals(lead.points)[0] @ tangent.normal < -0.95
+    is_known = surrogate.normals(lead.points)[0] @ tangent.normal < -0.95
     if tangent.distance > beta + _REMOTE and (fails or is_known):
         return runs, None, rest[~beyond]
     distance = float(np.clip(tangent.distance, beta - 1, beta + 1.5))
     runs += (found := around(tangent.normal, distance, run))
-    before, after = model.before_and_after(found)
+    before, after = surrogate.before_and_after(found)
     if np.count_nonzero((before - after > np.maximum(0.5, after)) & (after < 2) & (before > 0)) > 2:
-        return runs, model.told(tangent, runs, may_split=True), rest[~beyond]
+        return runs, surrogate.told(tangent, runs, may_split=True), rest[~beyond]
     if not fails or tangent.distance > beta - 0.3 or len(found.failures) > 4:
         return runs, None, rest[~beyond]
 
@@ -67,15 +67,18 @@ def follow(
     try:
         plane, faces = following.follow(lead.points[0], None, run)
     except following.NoSlope:
-        return runs, model, rest
+        return runs, surrogate, rest
     if plane:
         rest = rest[rest.points @ plane.normal < plane.beta]
-        if plane.beta > beta + _REMOTE / 2 or model((plane.beta + 0.3) * plane.normal[None]) < 0:
+        if (
+            plane.beta > beta + _REMOTE / 2
+            or surrogate((plane.beta + 0.3) * plane.normal[None]) < 0
+        ):
             return runs, None, rest
         runs += around(plane.normal, plane.beta + 0.5, run, spread=0.4)
     for face in faces:
-        model = model.told(attrs.evolve(tangent, normal=face.normal), runs, may_split=False)
-    return runs, model, rest
+        surrogate = surrogate.told(attrs.evolve(tangent, normal=face.normal), runs, may_split=False)
+    return runs, surrogate, rest
 
 
 def _descent(lead: Runs, run: Run) -> Runs:
@@ -88,25 +91,25 @@ def _descent(lead: Runs, run: Run) -> Runs:
     return found
 
 
-def tangent_at(suspects: Runs, model: Model, run: Run, *, novel: bool) -> Tangent | None:
+def tangent_at(suspects: Runs, surrogate: Surrogate, run: Run, *, novel: bool) -> Tangent | None:
     """The plane of the governing response at the first of the suspects where it is smooth.
 
     With `novel`, it must have a slope there that the model's true gradients do not hold.
     """
     door, d = run.limit_state, run.dimension
     suspects = suspects[np.isfinite(suspects.margins)]
-    table = np.column_stack([x.of(suspects.table) for x in model.smooth]).clip(-1e300, 1e300)
-    owners = np.abs(table - model.system.margin(table)[:, None]).argmin(axis=1)
+    table = np.column_stack([x.of(suspects.table) for x in surrogate.smooth]).clip(-1e300, 1e300)
+    owners = np.abs(table - surrogate.system.margin(table)[:, None]).argmin(axis=1)
 
     def slopes(rows: Indices, ways: Points, step: float) -> Values:
         found = Runs.at(suspects.points[rows] + step * ways, run).table
-        values = np.column_stack([response.of(found) for response in model.smooth])
+        values = np.column_stack([response.of(found) for response in surrogate.smooth])
         return np.asarray((values - table[rows])[np.arange(len(rows)), owners[rows]] / step)
 
-    rows = np.flatnonzero(np.isin(owners, [*model.fits]))
+    rows = np.flatnonzero(np.isin(owners, [*surrogate.fits]))
     if len(rows) and not door.has_gradient():
         ways = run.rng.standard_normal((len(rows), d))
-        known = Subspace.spanning(model.directions)
+        known = Subspace.spanning(surrogate.directions)
         aside = known.away(ways) if novel and len(known.basis) < d else ways
         found = slopes(np.tile(rows, 3), np.vstack([ways, 20 * ways, aside]), _NUDGE)
         near, far, new = np.nan_to_num(found, posinf=0, neginf=0).reshape(3, -1)

@@ -29,7 +29,7 @@ LEAST_WIDTH, _FAR_WIDTH = 0.005, 0.5
 
 @attrs.frozen(eq=False)
 class Lines:
-    model: Testable
+    surrogate: Testable
     origins: Points
     directions: Points
     columns: Points
@@ -44,7 +44,7 @@ class Lines:
         """Through points of the sample, by the probability that they would have if the model erred
         by `blur`. The regions share out each point's density, and each has its own lines.
         """
-        model, centres, sample = draws.solved.model, draws.solved.centres, draws.sample
+        surrogate, centres, sample = draws.solved.surrogate, draws.solved.centres, draws.sample
         failing = sample[draws.margins <= 0].log_total
         while True:
             with np.errstate(divide="ignore"):
@@ -72,13 +72,15 @@ class Lines:
         columns, densities = [], []
         for origin, ray, radius, owner in zip(origins, rays, radii, owners, strict=True):
             points = origin + _NODES[:, None] * ray / radius
-            columns.append(model.columns(points))
+            columns.append(surrogate.columns(points))
             fan = scipy.special.xlogy(len(ray) - 1, np.abs(radius + _NODES))
             fan[radius + _NODES <= 0] = -1e4
             logs = memberships(points)[:, owner] + fan - np.square(points).sum(axis=1) / 2
             densities.append((logs - logs.max()).clip(min=-600))
         unmoved = np.zeros((len(origins), 1))
-        lines = cls(model, origins, rays / radii, np.array(columns), unmoved, np.array(densities))
+        lines = cls(
+            surrogate, origins, rays / radii, np.array(columns), unmoved, np.array(densities)
+        )
         steps = _blurred(lines._margins / blur)
         chances = (lines._masses * (steps[:, 1:] + steps[:, :-1])).sum(axis=1) / 2
         scales = boosted.log_total - failing - boosts[owners] - np.log(chances.clip(min=1e-30))
@@ -86,7 +88,7 @@ class Lines:
 
     def __getitem__(self, rows: slice | Indices) -> Lines:
         parts = (self.origins, self.directions, self.columns, self.residuals, self.log_densities)
-        return Lines(self.model, *(part[rows] for part in parts))
+        return Lines(self.surrogate, *(part[rows] for part in parts))
 
     def probabilities(self) -> Values:
         """Each line's estimate of the probability, as a multiple of the model's own."""
@@ -108,8 +110,8 @@ class Lines:
 
     def moved(self, runs: Runs) -> tuple[Lines, Values]:
         """With each line's model shifted to agree with its run; and the change in margin there."""
-        residuals, columns = self.model.residuals(runs), self.model.columns(runs.points)
-        gaps = self.model.margin(columns + residuals) - self.model.margin(columns)
+        residuals, columns = self.surrogate.residuals(runs), self.surrogate.columns(runs.points)
+        gaps = self.surrogate.margin(columns + residuals) - self.surrogate.margin(columns)
         return attrs.evolve(self, residuals=residuals), gaps
 
     def checks(
@@ -150,7 +152,7 @@ class Lines:
     @property
     def _margins(self) -> Points:
         flat = (self.columns + self.residuals[:, None]).reshape(-1, self.columns.shape[-1])
-        return self.model.margin(flat).reshape(self.columns.shape[:2])
+        return self.surrogate.margin(flat).reshape(self.columns.shape[:2])
 
     @property
     def _masses(self) -> Points:
@@ -167,8 +169,12 @@ class Lines:
         parts, (rows, cells) = np.full(changes.shape, 0.5), np.nonzero(changes)
         crossed = self[rows]
         for step in 0.5 ** np.arange(2, 12 * bool(len(rows))):
-            columns = self.model.columns(crossed.at(_NODES[cells] + parts[changes] * _STEPS[cells]))
-            is_before = (self.model.margin(columns + crossed.residuals) <= 0) == fails[rows, cells]
+            columns = self.surrogate.columns(
+                crossed.at(_NODES[cells] + parts[changes] * _STEPS[cells])
+            )
+            is_before = (self.surrogate.margin(columns + crossed.residuals) <= 0) == fails[
+                rows, cells
+            ]
             parts[changes] += np.where(is_before, step, -step)
         return parts
 

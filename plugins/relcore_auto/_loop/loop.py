@@ -14,10 +14,8 @@ from relcore_auto._loop import budget, leads
 from relcore_auto._loop.draws import Draws
 from relcore_auto._loop.scouting import doubts
 from relcore_auto._loop.search import MOST_GRADIENTS, Search, has_many_modes
-from relcore_auto._loop.testing import Pool, Test
+from relcore_auto._loop.testing import PooledTests, Test
 from relcore_auto._loop.waves import Filled
-from relcore_auto._model.model import Model
-from relcore_auto._model.solving import Solution
 from relcore_auto._shared.route import (
     Name,
     Route,
@@ -28,6 +26,8 @@ from relcore_auto._shared.route import (
     target_of,
 )
 from relcore_auto._shared.runs import Runs
+from relcore_auto._surrogate.solving import Solution
+from relcore_auto._surrogate.surrogate import Surrogate
 
 _RUNS_A_LINE = 1.3  # With its share of the checks.
 _MOST_COST = 3000  # Of the tests for a CoV of 0.05. Sampling by sign costs about as much.
@@ -45,13 +45,13 @@ class Loop:
     settings: Settings
     runs: Runs
     fallback: Callable[[Runs], Route]
-    model: Model | None = None
+    surrogate: Surrogate | None = None
     solution: Solution | None = None
     latest: Estimate | None = None
     tests: tuple[Test, ...] = (Test(),)
     """Those since the search last found something."""
 
-    pool: Pool = attrs.field(factory=Pool)
+    pool: PooledTests = attrs.field(factory=PooledTests)
     search: Search = attrs.field(factory=Search)
     gradient_from: int = 0
     """The count of evaluations from which another gradient may be bought."""
@@ -79,14 +79,16 @@ class Loop:
 
     def solved(self, run: Run, *, refits: bool = True) -> Solution | None:
         """None while g has had one value, or if the model has no low places to sample."""
-        if self.model and not refits:
-            model = attrs.evolve(self.model, elsewhere=self.settings.elsewhere)
+        if self.surrogate and not refits:
+            surrogate = attrs.evolve(self.surrogate, elsewhere=self.settings.elsewhere)
         elif not (
-            model := Model.fit(self.runs, self.model, self.by_sign, self.settings.elsewhere, run)
+            surrogate := Surrogate.fit(
+                self.runs, self.surrogate, self.by_sign, self.settings.elsewhere, run
+            )
         ).fits:
             return None
         starts = [self.solution.chains] if self.solution else []
-        solution = Solution.of(model, np.vstack([*starts, self.runs.failures]), run.rng)
+        solution = Solution.of(surrogate, np.vstack([*starts, self.runs.failures]), run.rng)
         return solution if solution.probability else None
 
     def _last_word(self, run: Run) -> Estimate | None:
@@ -110,12 +112,12 @@ class Loop:
             )
             points = (2.5 + self.steps / 2) * run.rng.standard_normal((count, run.dimension))
             return attrs.evolve(loop, runs=runs + Runs.at(points, run)), Progress()
-        loop = attrs.evolve(loop, model=(model := solution.model), solution=solution)
+        loop = attrs.evolve(loop, surrogate=(surrogate := solution.surrogate), solution=solution)
         # A model that was tested at other values of the parameters may expect failures here.
         is_blind = solution.level or not (
             len(runs.failures) or (len(self.tests) > 1 and not self.steps)
         )
-        is_unsettled = is_blind or model.has_rival
+        is_unsettled = is_blind or surrogate.has_rival
         if (near := self.search.near) and not self.steps:
             reach = self.search.reach(solution, runs, self.settings.depth, run)
             loop = attrs.evolve(loop, search=Search(is_done=reach.chance > _SEARCHED, near=near))
@@ -126,13 +128,15 @@ class Loop:
             return loop.learn(solution, to_learn, run)
         if not loop.search.is_done and self.settings.affords(to_search, run):
             last = self.tests[-1]
-            search, runs, model = self.search.next(
+            search, runs, surrogate = self.search.next(
                 solution, runs, last, self.settings, to_search, run
             )
             tests = (*self.tests[:-1], attrs.evolve(last, reach=search.gap))
             tests = tests if search.first == self.search.first else (Test(),)
-            pool = Pool() if search.has_news or search.unfollowed else self.pool
-            loop = attrs.evolve(loop, runs=runs, model=model, tests=tests, search=search, pool=pool)
+            pool = PooledTests() if search.has_news or search.unfollowed else self.pool
+            loop = attrs.evolve(
+                loop, runs=runs, surrogate=surrogate, tests=tests, search=search, pool=pool
+            )
             loop = attrs.evolve(loop, latest=None) if search.has_news else loop
             if search.has_news or not search.is_done:
                 return loop, Progress()
@@ -177,17 +181,21 @@ class Loop:
         return (
             (self.settings.spent(run) > patience and not self.pool.lines)
             or (self.steps > _MOST_BLIND + run.dimension / 20 and not len(self.runs.failures))
-            or (self.model is not None and has_many_modes(self.model))
+            or (self.surrogate is not None and has_many_modes(self.surrogate))
             or self.steps > _MOST_STEPS
             or self.restarts > _MOST_RESTARTS
         )
 
     def _wants_gradient(self, run: Run) -> bool:
         """A supplied one costs nothing. Differences pay where runs have stopped teaching."""
-        spent, d, model = self.settings.spent(run), run.dimension, self.model
-        if not (model and self.runs and self.tests[-1].runs) or model.has_rival or self.pool.lines:
+        spent, d, surrogate = self.settings.spent(run), run.dimension, self.surrogate
+        if (
+            not (surrogate and self.runs and self.tests[-1].runs)
+            or surrogate.has_rival
+            or self.pool.lines
+        ):
             return False
-        if spent < self.gradient_from or len(model.directions) >= MOST_GRADIENTS - 3:
+        if spent < self.gradient_from or len(surrogate.directions) >= MOST_GRADIENTS - 3:
             return False
         if self._room(run)[0] < leads.cost(self.settings.batch, run):
             return False
@@ -200,24 +208,28 @@ class Loop:
 
     def _with_gradients(self, run: Run) -> Loop:
         """Where the last test found the model worst; at several places if it is quite lost."""
-        door, last, model, runs = run.limit_state, self.tests[-1], self.model, self.runs
+        door, last, surrogate, runs = run.limit_state, self.tests[-1], self.surrogate, self.runs
         solution = self.solution
-        assert model and solution and last.runs  # noqa: PT018
+        assert surrogate and solution and last.runs  # noqa: PT018
         filled = Filled(run, lambda n: doubts(solution, runs + filled.extra, n, run.rng))
         run, cost = filled.run, leads.cost(self.settings.batch, run)
         worst, tangent = last.runs[np.argsort(-np.abs(last.gaps))], None
-        is_lost = last.shift > _LOST and bool(len(model.directions))
+        is_lost = last.shift > _LOST and bool(len(surrogate.directions))
         for start in range(0, 12 if is_lost else 4, 4):
             if self._room(run)[0] < cost:
                 break
-            if not (tangent := leads.tangent_at(worst[start : start + 4], model, run, novel=True)):
+            if not (
+                tangent := leads.tangent_at(worst[start : start + 4], surrogate, run, novel=True)
+            ):
                 break
-            if not start and model.normals(tangent.point[None])[0] @ tangent.normal > -0.9:
+            if not start and surrogate.normals(tangent.point[None])[0] @ tangent.normal > -0.9:
                 runs += leads.around(tangent.normal, float(np.clip(tangent.distance, 2, 6)), run)
-            model = model.told(tangent, runs, may_split=not is_lost)
+            surrogate = surrogate.told(tangent, runs, may_split=not is_lost)
         helps = tangent and (last.shift > _POOR or door.has_gradient())
         pause = int(self.settings.spent(run) * (1 if helps else 1.5))
-        return attrs.evolve(self, runs=runs + filled.extra, model=model, gradient_from=pause)
+        return attrs.evolve(
+            self, runs=runs + filled.extra, surrogate=surrogate, gradient_from=pause
+        )
 
     def learn(self, solution: Solution, room: float, run: Run) -> tuple[Loop, Progress]:
         """A test without checks, which teaches the next fit and tells how good this one is."""
@@ -234,15 +246,15 @@ class Loop:
             test = attrs.evolve(test, changes=Test().changes)
         elif len(runs.failures):
             rough = self.search.qualified(test.rough(solution.probability, Name.MODEL))
-        loop = attrs.evolve(self, runs=runs, tests=(*self.tests, test), pool=Pool())
+        loop = attrs.evolve(self, runs=runs, tests=(*self.tests, test), pool=PooledTests())
         return loop, Progress(rough, distance=loop.distance, figures={"shift": test.shift})
 
     def estimate(self, solution: Solution, is_ready: bool, run: Run) -> tuple[Loop, Progress]:
         """A test that only the budget calls for, before the model is ready, joins no other."""
-        model, test, loop, pool = solution.model, self.tests[-1], self, self.pool
+        surrogate, test, loop, pool = solution.surrogate, self.tests[-1], self, self.pool
         if pool.cov > target_of(run) or not self.search.is_done:
-            if model.rests_on_signs:  # A sign moves a crossing only roughly.
-                is_mixed = len(model.smooth) > 1 and any(x.steps[1] for x in model.smooth)
+            if surrogate.rests_on_signs:  # A sign moves a crossing only roughly.
+                is_mixed = len(surrogate.smooth) > 1 and any(x.steps[1] for x in surrogate.smooth)
                 test = attrs.evolve(test, roughness=1.5, hidden=_HIDDEN * is_mixed)
             pool, test = pool.extended(solution, test, self.work, self.settings, run)
             assert test.runs is not None
@@ -250,7 +262,10 @@ class Loop:
         counts = is_ready and bool(
             pool.wanted(target_of(run)) and pool.failures and len(loop.runs.failures)
         )
-        loop, figures = attrs.evolve(loop, pool=pool if counts else Pool()), {"shift": test.shift}
+        loop, figures = (
+            attrs.evolve(loop, pool=pool if counts else PooledTests()),
+            {"shift": test.shift},
+        )
         if is_ready and not counts:
             jumps = test.reach > 0.25 + 4 * test.shift and not run.limit_state.has_components()
             by_sign = self.by_sign or (jumps and run.dimension <= _FEW_FOR_SIGNS)
@@ -259,7 +274,7 @@ class Loop:
             return loop, Progress(figures=figures)
         reach = self.search.reach(solution, loop.runs, self.settings.depth, run)
         done = counts and self.search.is_done
-        has_plateau = any(response.plateau < np.inf for response in model.smooth)
+        has_plateau = any(response.plateau < np.inf for response in surrogate.smooth)
         if done and has_plateau and reach.chance < 0.5:
             raise Unsuited  # Neither a slope nor a safe run speaks against further modes.
         points, is_system = pool.failures.points, run.limit_state.has_components()
@@ -267,7 +282,7 @@ class Loop:
             self.search.qualified(pool.estimate(Name.MODEL.value)),
             regions=solution.regions(),
             search=str(reach),
-            failed_components=model.failed_components(points, loop.runs) if is_system else None,
-            invalid_share=float(pool.failures.weights @ model.invalid(points)),
+            failed_components=surrogate.failed_components(points, loop.runs) if is_system else None,
+            invalid_share=float(pool.failures.weights @ surrogate.invalid(points)),
         )
         return loop, Progress(estimate, done=done, can_refine=True, figures=figures)

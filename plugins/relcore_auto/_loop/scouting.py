@@ -12,9 +12,9 @@ import scipy
 
 from relcore import Run, WeightedSample
 from relcore.protocols import LimitState, Points, Values
-from relcore_auto._model.model import Model
-from relcore_auto._model.solving import Solution, likeliest
 from relcore_auto._shared.runs import Runs
+from relcore_auto._surrogate.solving import Solution, likeliest
+from relcore_auto._surrogate.surrogate import Surrogate
 
 _DIRECTIONS, _CANDIDATES, _MOST_RUNS = 2000, 400, 60
 _BEYOND = 0.5  # A plane this much further than the reliability index adds about a tenth or less.
@@ -46,7 +46,7 @@ class Reach:
     @classmethod
     def of(
         cls,
-        model: LimitState,
+        surrogate: LimitState,
         probability: float,
         runs: Runs,
         depth: float,
@@ -60,15 +60,15 @@ class Reach:
             along, across = _split(directions[:_LEANING], centres, run.rng)
             across /= np.linalg.norm(across, axis=1, keepdims=True)
             directions[:_LEANING] = cosines * along + np.sqrt(1 - cosines**2) * across
-        directions = directions[model((goal + _BEYOND) * directions) > 0]
+        directions = directions[surrogate((goal + _BEYOND) * directions) > 0]
         safe = runs.points[runs.margins > 0]
         return cls(goal, depth, directions, (directions @ safe.T).max(axis=1, initial=0.0), centres)
 
     @classmethod
     def beyond(cls, solution: Solution, runs: Runs, depth: float, run: Run) -> Reach:
-        return cls.of(solution.model, solution.probability, runs, depth, run, solution.centres)
+        return cls.of(solution.surrogate, solution.probability, runs, depth, run, solution.centres)
 
-    def points(self, model: Model, attempt: int, rng: np.random.Generator) -> Points:
+    def points(self, surrogate: Surrogate, attempt: int, rng: np.random.Generator) -> Points:
         """Runs that the model expects to be safe, each ruling out as much as it can of the rest.
 
         A later `attempt` stays nearer the origin, in case the runs were invalid so far out.
@@ -85,7 +85,7 @@ class Reach:
             along, across = _split(candidates[: count // 2], self._centres, rng)
             heights = self.goal - rng.uniform(*_SHORT_OF, (len(along), 1))
             candidates[: count // 2] = across + heights * along
-        scores = model.margin(model.columns(candidates) / model.deviations(candidates))
+        scores = surrogate.margin(surrogate.columns(candidates) / surrogate.deviations(candidates))
         chances = scipy.special.ndtr(scores) ** 2 * (scores > 0)
         covers = (candidates @ open_.T > self.goal).astype(np.float32)
         left, rows = np.ones(len(open_), np.float32), list[int]()
@@ -112,12 +112,12 @@ class Reach:
 
 def doubts(solution: Solution, runs: Runs, n: int, rng: np.random.Generator) -> Points:
     """Likely points whose sign the model gives on little evidence, each apart from the others."""
-    model, axes = solution.model, solution.model.axes
+    surrogate, axes = solution.surrogate, solution.surrogate.axes
     beta = max(solution.beta, 2.0)
     points = rng.standard_normal((_POOL, axes.shape[1]))
     along = beta * rng.uniform(*_RADII, (_POOL, 1)) * _units(_POOL, len(axes), rng)
     points += (along - points @ axes.T) @ axes
-    nearly = likeliest(model, solution.level + _NEARLY, points[:0], rng)[1]
+    nearly = likeliest(surrogate, solution.level + _NEARLY, points[:0], rng)[1]
     points = np.vstack([points, solution.chains, *nearly[::2]])
     along = points @ axes.T
 
@@ -125,8 +125,10 @@ def doubts(solution: Solution, runs: Runs, n: int, rng: np.random.Generator) -> 
         found = scipy.spatial.distance.cdist(along, others @ axes.T, "sqeuclidean")
         return np.asarray(found.min(axis=1, initial=1e3))
 
-    errors = 1.5 * model.deviations(points) + _PER_DISTANCE * squares(runs.points)[:, None] ** 0.5
-    logs = scipy.special.log_ndtr(-np.abs(model.margin(model.columns(points) / errors)))
+    errors = (
+        1.5 * surrogate.deviations(points) + _PER_DISTANCE * squares(runs.points)[:, None] ** 0.5
+    )
+    logs = scipy.special.log_ndtr(-np.abs(surrogate.margin(surrogate.columns(points) / errors)))
     logs -= _TEMPER * np.square(along).sum(axis=1).clip(min=beta**2) / 2
     # The lines test what lies about the model's own likely failures.
     tested = squares(solution.centres.points[solution.centres.weights > 0.03])

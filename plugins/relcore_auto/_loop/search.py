@@ -10,10 +10,10 @@ from relcore_auto._loop import leads
 from relcore_auto._loop.scouting import Reach, doubts
 from relcore_auto._loop.testing import Test
 from relcore_auto._loop.waves import Filled
-from relcore_auto._model.model import Model
-from relcore_auto._model.solving import Solution
 from relcore_auto._shared.route import CUT_SHORT, Settings, Unsuited
 from relcore_auto._shared.runs import Runs
+from relcore_auto._surrogate.solving import Solution
+from relcore_auto._surrogate.surrogate import Surrogate
 
 MOST_GRADIENTS, _MOST_SPLITS = 12, 3  # In many inputs, more make sampling by sign the cheaper way.
 FEW_INPUTS = 12  # Up to here a gradient is so cheap that every lead gets one.
@@ -63,7 +63,7 @@ class Search:
 
     def next(
         self, solution: Solution, runs: Runs, test: Test, settings: Settings, room: float, run: Run
-    ) -> tuple[Search, Runs, Model]:
+    ) -> tuple[Search, Runs, Surrogate]:
         """One round of runs, and more for each lead until two in a row come to nothing.
 
         All that takes about `room` runs at most.
@@ -73,16 +73,18 @@ class Search:
             filled = Filled(run, lambda n: doubts(solution, runs, n, run.rng))
             return Search().following(self.unfollowed, solution, runs, filled, end - cost)
         room -= cost * (room > 2 * cost)
-        model, rng, d, failures = solution.model, run.rng, run.dimension, solution.failures
+        surrogate, rng, d, failures = solution.surrogate, run.rng, run.dimension, solution.failures
         effort = settings.depth * min(settings.spent(run) / 15, 40)
         # A g that has shown kinks may have corners too, which few wide runs hit.
-        bought = len(model.directions) * (not run.limit_state.has_gradient())
-        has_kinks = self.first > 0 or model.size > len(model.fits) or bought > (d > FEW_INPUTS)
+        bought = len(surrogate.directions) * (not run.limit_state.has_gradient())
+        has_kinks = (
+            self.first > 0 or surrogate.size > len(surrogate.fits) or bought > (d > FEW_INPUTS)
+        )
         opposite = 1.3 * rng.standard_normal((_OPPOSITE * (d > FEW_INPUTS), d))
         parts = [
             failures.points[failures.resample(int(_INSIDE * settings.depth + 1), rng)],
             opposite - 0.4 * failures.weights @ failures.points,
-            self.reach(solution, runs, settings.depth, run).points(model, self.retries, rng),
+            self.reach(solution, runs, settings.depth, run).points(surrogate, self.retries, rng),
             0.7 * max(solution.beta, 2) * rng.standard_normal((int(2 * effort) * has_kinks, d)),
         ]
         wanted = sum(map(len, parts)) + 2 + int(effort)
@@ -93,7 +95,7 @@ class Search:
         filled = Filled(run, lambda n: doubts(solution, runs + filled.extra, n, rng))
         kinds = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
         inside, across, wide = (np.flatnonzero(kinds == kind) for kind in range(3))
-        before, after = model.before_and_after(found)
+        before, after = surrogate.before_and_after(found)
         gap = float(-before[inside][after[inside] > before[inside] / 2].min(initial=0))
         # Wide runs that fail or are invalid rule nothing out, so the next ones stay nearer.
         is_blocked = bool(np.count_nonzero(~(found.margins[wide] > 0)) > 2 + len(wide) / 3)
@@ -111,7 +113,9 @@ class Search:
             is_lead |= falls > np.maximum(after, max(2, usual))
         elif 0 < len(rows := np.flatnonzero(is_lead & (falls < usual))) < run.allowance / 2:
             # The model's usual error so far out is undone by a step away from its own boundary.
-            steps = (1.5 - 1.5 * after[rows, None]).clip(1.5, 5) * model.normals(found.points[rows])
+            steps = (1.5 - 1.5 * after[rows, None]).clip(1.5, 5) * surrogate.normals(
+                found.points[rows]
+            )
             runs += (again := Runs.at(found.points[rows] + steps, filled.run))
             is_lead[rows] = again.margins <= 0
         # Where the known modes are far from failing, another one governs g if it is as steep.
@@ -125,26 +129,26 @@ class Search:
 
     def following(
         self, open_: Runs, solution: Solution, runs: Runs, filled: Filled, last_start: float
-    ) -> tuple[Search, Runs, Model]:
+    ) -> tuple[Search, Runs, Surrogate]:
         """No lead is begun after `last_start` evaluations."""
-        search, model, fruitless = self, solution.model, 0
-        while open_ and fruitless < 2 and not has_many_modes(model):
+        search, surrogate, fruitless = self, solution.surrogate, 0
+        while open_ and fruitless < 2 and not has_many_modes(surrogate):
             if filled.evaluations > last_start:
                 failed = open_[open_.margins <= 0]
                 search = attrs.evolve(search, is_done=False, is_cut=True, unfollowed=failed)
                 break
-            runs, changed, open_ = leads.follow(open_, model, runs, solution.beta, filled.run)
-            if changed is None or changed is model:
-                search = attrs.evolve(search, has_news=search.has_news or changed is model)
+            runs, changed, open_ = leads.follow(open_, surrogate, runs, solution.beta, filled.run)
+            if changed is None or changed is surrogate:
+                search = attrs.evolve(search, has_news=search.has_news or changed is surrogate)
                 fruitless += 1
             else:
-                search, model, fruitless = Search(first=len(runs), has_news=True), changed, 0
-        return search, runs + filled.extra, model
+                search, surrogate, fruitless = Search(first=len(runs), has_news=True), changed, 0
+        return search, runs + filled.extra, surrogate
 
 
-def has_many_modes(model: Model) -> bool:
-    count, dimension = model.directions.shape
-    excess = max(count / MOST_GRADIENTS, (model.size - len(model.fits)) / _MOST_SPLITS)
+def has_many_modes(surrogate: Surrogate) -> bool:
+    count, dimension = surrogate.directions.shape
+    excess = max(count / MOST_GRADIENTS, (surrogate.size - len(surrogate.fits)) / _MOST_SPLITS)
     return bool(excess > (1 if dimension > FEW_INPUTS else 3))
 
 

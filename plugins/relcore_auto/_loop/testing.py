@@ -174,7 +174,7 @@ class Test:
 
 
 @attrs.frozen(eq=False)
-class Pool:
+class PooledTests:
     """A weighted mean of tests. Each weight was fixed before its test, so the mean is unbiased."""
 
     lines: int = 0
@@ -189,7 +189,7 @@ class Pool:
 
     def extended(
         self, solved: Solved, last: Test, work: float, settings: Settings, run: Run
-    ) -> tuple[Pool, Test]:
+    ) -> tuple[PooledTests, Test]:
         """With a test that would meet the target if each line left that `work`.
 
         It takes a third of the runs so far at most, since the next model may be better.
@@ -217,7 +217,7 @@ class Pool:
         error = weight * probability * math.sqrt(scatter / n + (cov * test.factor) ** 2)
         worst = float(np.abs(test.changes - test.changes.mean()).max())
         worst = max(worst, test.wrong_sign, last.hidden)
-        return Pool(
+        return PooledTests(
             self.lines + n,
             self.weight + weight,
             self.total + weight * probability * test.factor,

@@ -14,9 +14,9 @@ from relcore import Progress, Run
 from relcore.sampling import LinearSystem, System
 from relcore_auto._loop.draws import Draws
 from relcore_auto._loop.scouting import Reach
-from relcore_auto._loop.testing import Pool, Test, untested
+from relcore_auto._loop.testing import PooledTests, Test, untested
 from relcore_auto._planes.differences import Tangents
-from relcore_auto._planes.model import PlaneModel
+from relcore_auto._planes.surrogate import PlaneSurrogate
 from relcore_auto._planes.survey import Survey
 from relcore_auto._shared.route import (
     CUT_SHORT,
@@ -67,28 +67,28 @@ class Surveying:
     def _surveyed(self, tangents: Tangents, run: Run) -> Step:
         survey = Survey(tangents, self.plain, self.settings.depth, run)
         try:
-            model = PlaneModel.of(survey.find_planes(run), survey.seen, run)
+            surrogate = PlaneSurrogate.of(survey.find_planes(run), survey.seen, run)
         except Unsuited:
             return self.fallback(self.runs + survey.seen, None), Progress()
-        runs, draws = self.runs + survey.seen, Draws.of(model.solved(_FIRST_ERROR), 0.1, run)
-        is_rough = survey.is_rough and model.planes.system.least == 1 and not survey.is_cut
+        runs, draws = self.runs + survey.seen, Draws.of(surrogate.solved(_FIRST_ERROR), 0.1, run)
+        is_rough = survey.is_rough and surrogate.planes.system.least == 1 and not survey.is_cut
         if is_rough or not draws.probability:
-            return self.fallback(runs, model.planes), Progress()
-        reach = Reach.of(model, draws.probability, runs, self.settings.depth, run)
+            return self.fallback(runs, surrogate.planes), Progress()
+        reach = Reach.of(surrogate, draws.probability, runs, self.settings.depth, run)
         size = max(_FIRST_LINES, self.settings.spent(run) // 30)
         size = self.settings.near(min(size, run.allowance / 3), run)
         guess = Test(gaps=np.full(1, _FIRST_ERROR), shift=_FIRST_ERROR)
         test = guess.next(draws, size, 0, runs.points[:0], run)
         start = attrs.evolve(self, runs=runs)
-        later = _Testing(start, model.adjusted(test), (test,), str(reach), survey.is_cut)
-        figures = {"planes": len(model.planes.betas), "shift": test.shift}
+        later = _Testing(start, surrogate.adjusted(test), (test,), str(reach), survey.is_cut)
+        figures = {"planes": len(surrogate.planes.betas), "shift": test.shift}
         return later, Progress(test.rough(draws.probability, Name.PLANES), figures=figures)
 
 
 @attrs.frozen(eq=False)
 class _Testing:
     start: Surveying
-    model: PlaneModel
+    surrogate: PlaneSurrogate
     tests: tuple[Test, ...]
     """The last three."""
 
@@ -96,11 +96,11 @@ class _Testing:
     is_cut: bool
     """The budget has kept the survey from some of its runs."""
 
-    pool: Pool = attrs.field(factory=Pool)
+    pool: PooledTests = attrs.field(factory=PooledTests)
     restarts: int = 0
 
     def step(self, run: Run) -> Step:
-        tests, start, model = self.tests, self.start, self.model
+        tests, start, surrogate = self.tests, self.start, self.surrogate
         if self.is_cut and run.allowance > _USUAL_SURVEY:
             return start.step(run)
         work = float(np.average([x.work for x in tests], weights=[len(x.changes) for x in tests]))
@@ -108,14 +108,16 @@ class _Testing:
             is_poor = self.restarts > _MOST_RESTARTS or (work > _MOST_WORK and len(tests) > 1)
             if is_poor and not self.is_cut:
                 raise Unsuited
-            solved = model.solved(tests[-1].blur)
+            solved = surrogate.solved(tests[-1].blur)
             pool, test = self.pool.extended(solved, tests[-1], work, start.settings, run)
         except Unsuited:
-            return start.fallback(start.runs, model.planes), Progress()
-        later = attrs.evolve(self, model=model.adjusted(test), tests=(*tests[-2:], test), pool=pool)
+            return start.fallback(start.runs, surrogate.planes), Progress()
+        later = attrs.evolve(
+            self, surrogate=surrogate.adjusted(test), tests=(*tests[-2:], test), pool=pool
+        )
         if not (pool.wanted(target_of(run)) and pool.failures):
-            return attrs.evolve(later, pool=Pool(), restarts=self.restarts + 1), Progress()
-        failed = model.columns(pool.failures.points) <= 0
+            return attrs.evolve(later, pool=PooledTests(), restarts=self.restarts + 1), Progress()
+        failed = surrogate.columns(pool.failures.points) <= 0
         estimate = pool.estimate(Name.PLANES.value)
         estimate = attrs.evolve(estimate, search=self.search, failed_components=failed)
         if self.is_cut:

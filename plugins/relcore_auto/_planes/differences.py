@@ -65,7 +65,7 @@ class Tangents:
         normals, betas = tangent_planes(self.first, self.gradients)
         planes.add(np.arange(len(betas)), normals, betas, settled=True)
         return (
-            float(np.exp(planes.model().draw(200, run.rng).log_total) / 200)
+            float(np.exp(planes.surrogate().draw(200, run.rng).log_total) / 200)
             if len(planes.betas)
             else 0.0
         )

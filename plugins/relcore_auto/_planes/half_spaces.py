@@ -64,7 +64,7 @@ class Planes:
             kept[rows[np.triu(alike, 1).any(axis=0)]] = False
         self.keep(kept)
 
-    def model(self, index: float = math.inf) -> LinearSystem:
+    def surrogate(self, index: float = math.inf) -> LinearSystem:
         """Without the planes that are negligible beside a system of this reliability index."""
         near = self.betas < max(index, self.betas.min(initial=math.inf)) + _NEGLIGIBLE
         return LinearSystem(self.system, self.normals[near], self.betas[near], self.owners[near])

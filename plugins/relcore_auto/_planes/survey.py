@@ -89,11 +89,11 @@ class Survey:
             self._explain(run)
         # A limit on a sum of many squares fails in every direction, though its planes are far off.
         inner = self._wide[:: len(SCALES)]
-        foreseen = np.count_nonzero(self.planes.model().components(inner.points) <= 0, axis=0)
+        foreseen = np.count_nonzero(self.planes.surrogate().components(inner.points) <= 0, axis=0)
         if (np.count_nonzero(inner.table <= 0, axis=0) > 5 + 8 * foreseen).any():
             run.warn(_ALL_ROUND)
             raise Unsuited
-        return self.planes.model(self.index(run))
+        return self.planes.surrogate(self.index(run))
 
     @property
     def is_rough(self) -> bool:
@@ -135,7 +135,7 @@ class Survey:
             tiling.tile(planes, np.flatnonzero(due), spans, medians, run)
 
     def _unexplained(self, sample: Runs) -> Mask:
-        outside: Mask = self.planes.model().components(sample.points) > _OUTSIDE
+        outside: Mask = self.planes.surrogate().components(sample.points) > _OUTSIDE
         return outside & (sample.table <= 0)
 
     def _tangents(self, at: Runs, run: Run, known: Points | None = None) -> tuple[Points, Values]:

@@ -1,0 +1,1 @@
+"""Checks of the user's model, by a few extra runs."""

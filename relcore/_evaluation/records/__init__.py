@@ -1,0 +1,1 @@
+"""What a run counts and keeps of the model's values."""

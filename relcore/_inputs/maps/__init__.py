@@ -1,0 +1,1 @@
+"""One input's map to and from a standard normal variable."""

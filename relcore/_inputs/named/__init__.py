@@ -1,0 +1,1 @@
+"""The named families, from the figures that an engineer has."""

@@ -1,0 +1,1 @@
+"""Models that run outside Python: programs, servers and offline models."""

@@ -1,0 +1,1 @@
+"""Reproducing a paper's tables and figures."""

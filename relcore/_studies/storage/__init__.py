@@ -1,0 +1,1 @@
+"""Keeping a study's runs on disk."""
