@@ -13,11 +13,11 @@ from relcore_auto._shared.runs import Runs
 from relcore_auto._surrogate.solving import Solution
 from relcore_auto._surrogate.surrogate import Surrogate
 
-_ATTEMPTS = (0, 0, 1)  # Of `Reach.points`, for directions that the earlier ones left open.
-_MOST_WIDE, _INSIDE = 60, 1  # Runs.
+_ATTEMPTS = (0, 0, 1, 1)  # Of `Reach.points`, for directions that the earlier ones left open.
+_MOST_WIDE, _INSIDE = 32, 1  # Runs.
 _EARLY = 12
 _MOST_ERROR = 2.5  # In deviations of the inputs. A failure further from its own is another mode.
-_SAFE = 1.0  # In deviations of the inputs: the cheap model's margin where g is run far out.
+_SAFE = 0.75  # In deviations of the inputs: the cheap model's margin where g is run far out.
 
 
 def search(
@@ -29,7 +29,9 @@ def search(
     """
     surrogate, depth, rng, wide = solution.surrogate, settings.depth, run.rng, known[:0]
     for attempt in _ATTEMPTS:
-        points = Reach.beyond(solution, known + wide, depth, run).points(surrogate, attempt, rng)
+        points = Reach.beyond(solution, known + wide, depth, run).points(
+            surrogate, attempt, rng, clearance=1.3 * _SAFE
+        )
         if 0 < len(points) * cheap.cost < run.allowance - room:
             found = cheap.at(points)
             wide += found[(found.margins > 0) & (surrogate.before_and_after(found)[1] > _SAFE)]

@@ -68,10 +68,13 @@ class Reach:
     def beyond(cls, solution: Solution, runs: Runs, depth: float, run: Run) -> Reach:
         return cls.of(solution.surrogate, solution.probability, runs, depth, run, solution.centres)
 
-    def points(self, surrogate: Surrogate, attempt: int, rng: np.random.Generator) -> Points:
+    def points(
+        self, surrogate: Surrogate, attempt: int, rng: np.random.Generator, clearance: float = 0.0
+    ) -> Points:
         """Runs that the model expects to be safe, each ruling out as much as it can of the rest.
 
-        A later `attempt` stays nearer the origin, in case the runs were invalid so far out.
+        A later `attempt` stays nearer the origin, in case the runs were invalid so far out. The
+        surrogate's margin at each run is above `clearance`.
         """
         open_, dimension = self.directions[self.distances < self.goal], self.directions.shape[1]
         allowed = _DIRECTIONS * _MISSED**self.depth * (3 if attempt else 1)
@@ -86,7 +89,9 @@ class Reach:
             heights = self.goal - rng.uniform(*_SHORT_OF, (len(along), 1))
             candidates[: count // 2] = across + heights * along
         scores = surrogate.margin(surrogate.columns(candidates) / surrogate.deviations(candidates))
-        chances = scipy.special.ndtr(scores) ** 2 * (scores > 0)
+        chances = (
+            scipy.special.ndtr(scores) ** 2 * (scores > 0) * (surrogate(candidates) > clearance)
+        )
         covers = (candidates @ open_.T > self.goal).astype(np.float32)
         left, rows = np.ones(len(open_), np.float32), list[int]()
         while left.sum() > allowed / 2 and len(rows) < _MOST_RUNS * self.depth:
