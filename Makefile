@@ -1,14 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2
 
-.PHONY: demo docs test lint format wheel-test clean
+.PHONY: demo docs test test-long lint format wheel-test clean
 
 demo: $(VENV)/.installed
 	$(BIN)/relcore run docs/examples/shaft.toml --seed 1
 
+# Many tests start a process. Where Python may not cache bytecode, each would compile relcore anew.
 test: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	$(BIN)/python -m compileall -q relcore plugins
+	$(PYTEST) --dist loadfile -m "not long"
+
+test-long: $(VENV)/.installed-dev
+	$(PYTEST) --dist worksteal -m long
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/sphinx-build -q -W --keep-going -E -b html docs site

@@ -13,6 +13,15 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`mark.long("a", "b")` makes only those cases long whose ids hold one of these texts."""
+    for item in items:
+        mark = item.get_closest_marker("long")
+        if mark and mark.args and not any(text in item.callspec.id for text in mark.args):
+            item.own_markers.remove(mark)
+
+
 @pytest.fixture
 def cli():
     """Run the command in this process. A traceback fails the test."""

@@ -15,8 +15,12 @@ import relcore as rc
 U = rc.normal(mean=0, std=1)
 
 
-@pytest.mark.parametrize("method", ["auto", "ce", "sis", "elliptical-mis", "form"])
-def test_strict_error_settings(method):
+@pytest.mark.parametrize(
+    ("method", "budget"),
+    [("auto", 200), *((x, None) for x in ("auto", "ce", "sis", "elliptical-mis", "form"))],
+)
+@pytest.mark.long("auto-None")
+def test_strict_error_settings(method, budget):
     seen = set()
 
     def model(R, S, n):
@@ -26,7 +30,7 @@ def test_strict_error_settings(method):
     def run():
         inputs = {"R": rc.weibull(mean=30, std=2), "S": stats.rice(1.5), "n": stats.poisson(2)}
         problem = rc.Problem(model, inputs, correlation={("R", "S"): 0.3})
-        result = rc.estimate(problem, method, rng=0)
+        result = rc.estimate(problem, method, rng=0, max_evaluations=budget)
         return str(result), result.to_dict(), result.failure_sample.effective_size
 
     with np.errstate(all="raise"), special.errstate(all="raise"):

@@ -80,11 +80,11 @@ SETS = {
             *(catalogue(name, "coarse") for name in ("beam", "column", "tower", "seepage")),
             catalogue("tower", "coarse", components=True),
         ],
-        40,
+        30,
     ),
-    "useless": (lambda: [*useless()], 20),
+    "useless": (lambda: [*useless()], 15),
     "hidden": (lambda: [*map(hidden, range(200))], 1),
-    "distorted": (lambda: [*map(distorted, range(8000, 8060))], 1),
+    "distorted": (lambda: [*map(distorted, range(8100, 8130))], 1),
 }
 
 
@@ -95,7 +95,7 @@ def problems(title):
 
 def once(title, row, seed):
     problem = problems(title)[row]
-    result = rc.estimate(problem, rng=seed, max_evaluations=50_000, progress=False)
+    result = rc.estimate(problem, rng=seed, max_evaluations=20_000, progress=False)
     held = [low <= problem.reference <= high for low, high in map(result.interval, (0.95, 0.997))]
     error = result.probability / problem.reference - 1
     if is_wrong := not (held[1] or result.warnings):

@@ -1,11 +1,12 @@
-"""Evaluations for 5% error, coverage and time, for relcore and the peers in one run.
+"""Evaluations for 5% error, rounds, coverage and time, for relcore and the peers in one run.
 
 Needs `pip install openturns pystra`, on Python 3.12 or later. All get the same vectorised model of
 standard normals, with no gradient. Each sampler of fixed size runs at several settings, and counts
-at the one that does best on that problem.
+at the one that does best on that problem. Arguments name the problems, if not all.
 """
 
 import math
+import signal
 import sys
 import time
 import warnings
@@ -19,27 +20,27 @@ from threadpoolctl import threadpool_limits
 import relcore as rc
 from relcore._evaluation.door import limit_state_of
 
-FIRST_SEED = 5000
-PROBLEMS = [("concave", {}), ("four-branch", {}), ("linear", {}), ("rp111", {})]
-WIDE = [("linear", {"dim": 100}), ("four-planes", {})]
-SYSTEMS = [("service-life", {}), ("weakest-link", {}), ("k-of-n", {})]
+FIRST_SEED = 900_000
+COSTLY = [(x, {}) for x in ("column", "truss", "beam", "tower", "seepage", "second-mode")]
+PROBLEMS = [("concave", {}), ("four-branch", {}), ("linear", {})]
+SYSTEMS = [("service-life", {}), ("k-of-n", {})]
 """All but one row get their one margin, whose components relcore has scaled."""
 
-REPEATS, SECONDS, LEAST_REPEATS = 100, 10, 6
+REPEATS, SECONDS, LEAST_REPEATS = 30, 10, 6
 """A setting that is slow stops early, and the table says after how many runs."""
 
-LONGEST_RUN = 15
+LONGEST_RUN = 40
 """Seconds after which a run counts as having no answer."""
 
 
 def ours(g, dimension, seed, *, method):
     result = rc.estimate(rc.Problem(g, dimension), method, rng=seed)
-    return result.probability, result.probability * result.cov
+    return result.probability, result.interval()
 
 
 def with_components(g, dimension, seed):
     result = rc.estimate(rc.Problem(partial(g, whole=True), dimension, system=g.system), rng=seed)
-    return result.probability, result.probability * result.cov
+    return result.probability, result.interval()
 
 
 def levels(kind, sizes, quantiles=(None,)):
@@ -64,14 +65,23 @@ def contenders(name, dimension):
     yield "OpenTURNS FORM and sampling", [peer_methods.openturns_form_sampling], False
     yield "Pystra subset", [partial(peer_methods.pystra_subset, samples=n) for n in sizes], True
     if dimension == 2:
-        yield "relcore surrogate-is", [partial(ours, method="surrogate-is")], False
         yield "OpenTURNS NAIS", levels("NAIS", (500, 1000), (0.1, 0.25)), True
-    if dimension == 2 and name != "rp111":  # Its 100,000 candidates would hold no failure.
-        yield "Pystra active learning", [peer_methods.pystra_active_learning], False
+    if name not in dict(SYSTEMS):
+        kinds = ["kriging"] if dimension == 2 else ["kriging", "pce"]
+        learning = peer_methods.pystra_active_learning
+        yield "Pystra active learning", [partial(learning, surrogate=x) for x in kinds], False
+
+
+class TooLong(BaseException):
+    pass
+
+
+def too_long(*_):
+    raise TooLong
 
 
 def measure(name, parameters, method):
-    """The relative errors, whether each interval held, the evaluations and the seconds."""
+    """The relative errors, whether each interval held, the evaluations, seconds and rounds."""
     problem, rows, sizes = rc.benchmark(name, **parameters), [], []
 
     door = limit_state_of(problem)
@@ -80,29 +90,41 @@ def measure(name, parameters, method):
 
     def g(x, whole=False):
         sizes.append(len(x))
-        if time.perf_counter() - start > LONGEST_RUN:
-            raise TimeoutError
         if not problem.system:
-            return problem.limit_state(x)
+            return door.probe(np.asarray(x))
         table = door.components(np.asarray(x))
         return table if whole else door.margin(table)
 
     g.system = problem.system
     warnings.simplefilter("ignore")
+    signal.signal(signal.SIGALRM, too_long)
+    is_ours = getattr(method, "func", method) in (ours, with_components)
     while len(rows) < REPEATS:
         spent = sum(row[3] for row in rows)
-        if spent > (SECONDS if len(rows) >= LEAST_REPEATS else 2 * LONGEST_RUN):
+        if spent > (
+            12 * SECONDS if is_ours else SECONDS if len(rows) >= LEAST_REPEATS else LONGEST_RUN
+        ):
             break
+        signal.setitimer(signal.ITIMER_REAL, LONGEST_RUN * (1 + is_ours), 1)
         start = time.perf_counter()
         sizes.clear()
         try:
             with threadpool_limits(1):
                 estimate, error = method(g, problem.dimension, FIRST_SEED + len(rows))
-        except Exception:  # A run that raises has no answer.
+        except (Exception, TooLong):  # A run that raises has no answer.
             estimate, error = math.nan, math.nan
-        miss = estimate - problem.reference
+        signal.alarm(0)
+        low, high = error if np.ndim(error) else (estimate - 1.96 * error, estimate + 1.96 * error)
         seconds = time.perf_counter() - start
-        rows.append((miss / problem.reference, abs(miss) <= 1.96 * error, sum(sizes), seconds))
+        rows.append(
+            (
+                estimate / problem.reference - 1,
+                low <= problem.reference <= high,
+                sum(sizes),
+                seconds,
+                len(sizes),
+            )
+        )
     return np.array(rows)
 
 
@@ -110,26 +132,30 @@ def summary(rows, scales):
     """The evaluations for 5% error, infinite if a bias or errors stand in the way, and a line."""
     answered = rows[np.isfinite(rows[:, 0]), 0]
     if len(answered) < len(rows) / 2:
-        return math.inf, f"no answer in {len(rows) - len(answered)} of {len(rows)} runs"
+        return (
+            math.inf,
+            f"no answer in {len(rows) - len(answered)} of {len(rows)} runs, after {np.median(rows[:, 2]):,.0f} evaluations",
+        )
     rmse, bias = np.sqrt(np.mean(answered**2)), answered.mean()
-    _, coverage, evaluations, seconds = rows.mean(axis=0)
+    coverage, (evaluations, seconds, rounds) = rows[:, 1].mean(), np.median(rows[:, 2:], axis=0)
     biased = abs(bias) > 0.05 + 2 * answered.std() / len(answered) ** 0.5
     needed = math.inf if biased else evaluations * max((rmse / 0.05) ** 2, not scales)
     return needed, (
-        f"for 5% {needed:9,.0f}  evaluations {evaluations:7,.0f}  RMSE {rmse:.3f}  bias "
+        f"for 5% {needed:9,.0f}  evaluations {evaluations:7,.0f}  rounds {rounds:.0f}  RMSE {rmse:.3f}  bias "
         f"{bias:+.3f}  coverage {coverage:4.0%}  {1000 * seconds:6.0f} ms  {len(answered)} of "
         f"{len(rows)} runs"
     )
 
 
 if __name__ == "__main__":
-    with loky.ProcessPoolExecutor(int(sys.argv[1]) if sys.argv[1:] else 2) as pool:
+    with loky.ProcessPoolExecutor(2) as pool:
         jobs = [
             (problem, label, scales, [pool.submit(measure, name, parameters, m) for m in settings])
-            for name, parameters in PROBLEMS + WIDE + SYSTEMS
+            for name, parameters in COSTLY + PROBLEMS + SYSTEMS
+            if name in (sys.argv[1:] or [name])
             for problem in [rc.benchmark(name, **parameters)]
             for label, settings, scales in contenders(name, problem.dimension)
         ]
         for problem, label, scales, futures in jobs:
-            line = min(summary(future.result(), scales) for future in futures)[1]
-            print(f"{problem.name:15} {label:28} {line}", flush=True)
+            for _, line in sorted(summary(future.result(), scales) for future in futures):
+                print(f"{problem.name:15} {label:28} {line}", flush=True)

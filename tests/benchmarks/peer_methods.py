@@ -63,9 +63,10 @@ def pystra_subset(g, dimension, seed, *, samples):
     return found.failure_probability, found.failure_probability * found.sampling_cov
 
 
-def pystra_active_learning(g, dimension, seed):
-    """Kriging, with enough candidates and draws for a probability of 1e-4."""
+def pystra_active_learning(g, dimension, seed, *, surrogate="kriging"):
+    """With two inputs, plain draws that suffice for 1e-4; with more, subset simulation."""
     import pystra
+    from pystra.active_learning import SubsetSimulationEstimator
 
     model = pystra.StochasticModel()
     for index in range(dimension):
@@ -73,7 +74,10 @@ def pystra_active_learning(g, dimension, seed):
     limit_state = pystra.LimitState(
         lambda **u: g(np.column_stack([u[f"u{index}"] for index in range(dimension)]))
     )
+    options = {"n_candidates": 100_000, "n_estimation": 4_000_000}
+    if dimension > 2:
+        options = {"estimator": SubsetSimulationEstimator(n_samples=5000)}
     found = pystra.ActiveLearning(
-        model, limit_state, n_candidates=100_000, n_estimation=4_000_000, rng=seed
+        model, limit_state, surrogate=surrogate, rng=seed, **options
     ).run()
     return found.failure_probability, found.failure_probability * found.sampling_cov

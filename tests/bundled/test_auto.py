@@ -11,7 +11,7 @@ from smooth_problems import generate_smooth, tricky_problems
 
 import relcore as rc
 from hard_cases import CASES, NEVER_FAIL, doubts, holds, is_flagged, tail
-from relcore_auto._surrogate.surrogate import Model
+from relcore_auto._surrogate.surrogate import Surrogate
 
 ROUTE = "a tested model of g"
 HIDDEN = rc.Problem(lambda x: np.where(x[:, 1] < 3.8, 5 - x[:, 0], -1), 2), 7.263e-5
@@ -30,10 +30,15 @@ def test_the_default_method_has_a_default_target():
     assert rc.estimate(rc.benchmark("convex"), rng=0, target_cov=0.015).cov <= 0.015
 
 
+@functools.cache
+def on_a_hard_case(case):
+    problem, reference = CASES.get(case, HIDDEN)
+    return rc.estimate(problem, "auto", rng=0), reference
+
+
 @pytest.mark.parametrize("case", [*CASES, "hidden"])
 def test_right_on_every_hard_case(case):
-    problem, reference = CASES.get(case, HIDDEN)
-    result = rc.estimate(problem, "auto", rng=0)
+    result, reference = on_a_hard_case(case)
     assert result.status == "converged"
     assert result.probability == pytest.approx(reference, rel=0.2)
     assert result.evaluations < (15_000 if case == "discrete-input" else 1000)
@@ -62,6 +67,34 @@ def test_few_runs_and_the_regions(name, regions, most):
     assert result.evaluations <= most
 
 
+def assert_no_bias(runs, least_seen):
+    """One run could hide a bias of 15%. The mean of all would show one of `least_seen`."""
+    errors, covs = np.transpose([(x.probability / exact - 1, x.cov) for x, exact in runs])
+    tolerance = 3.5 * np.linalg.norm(covs) / len(runs)
+    assert abs(errors.mean()) < tolerance < least_seen
+
+
+def test_the_runs_above_have_no_common_bias():
+    names = (
+        "convex",
+        "four-branch",
+        "rp25",
+        "rp63",
+        "damped-oscillator",
+        "column",
+        "truss",
+        "beam",
+    )
+    assert_no_bias([*map(estimated, names), *map(on_a_hard_case, CASES)], 0.03)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["four-branch", "oscillator", "column", "truss"])
+def test_no_bias_over_many_seeds(name):
+    problem = rc.benchmark(name, gradient=False)
+    assert_no_bias([(rc.estimate(problem, rng=k), problem.reference) for k in range(40)], 0.03)
+
+
 def test_components_cost_no_more_than_their_least():
     result, reference = estimated("tower", components=True)
     assert holds(result, reference)
@@ -83,6 +116,7 @@ def test_boundaries_that_mislead_a_model(problem):
 
 
 @pytest.mark.parametrize("seed", [3, 16])
+@pytest.mark.long
 def test_several_curved_modes_in_one_margin(seed):
     problem = generate_smooth(seed)
     result = rc.estimate(problem, rng=0)
@@ -101,6 +135,7 @@ FEW_DIRECTIONS = {
 
 
 @pytest.mark.parametrize("name", FEW_DIRECTIONS)
+@pytest.mark.long("jump", "radius")
 def test_few_directions_among_many_inputs(name):
     model, reference = FEW_DIRECTIONS[name]
     result = rc.estimate(rc.Problem(lambda x: model(x @ ROTATION), 24), rng=0)
@@ -129,6 +164,7 @@ def test_the_result_says_how_far_the_search_reached_and_an_option_goes_further()
     assert len(rc.estimate(problem, rc.method("auto", search=4), rng=0).regions) == 2
 
 
+@pytest.mark.long
 def test_a_gradient_saves_evaluations():
     with_it, without = (
         rc.estimate(rc.benchmark("four-planes", dim=24, gradient=g), rng=0) for g in (True, False)
@@ -171,12 +207,12 @@ def test_a_sharp_bend_at_the_boundary_leaves_no_bias():
 
 def test_a_poor_model_costs_evaluations_and_not_correctness(monkeypatch):
     sound, reference = estimated("linear")
-    fit = Model.fit
+    fit = Surrogate.fit
 
     def misplaced(runs, *others):
         return fit(attrs.evolve(runs, points=runs.points + np.array([0, 0.3])), *others)
 
-    monkeypatch.setattr(Model, "fit", misplaced)
+    monkeypatch.setattr(Surrogate, "fit", misplaced)
     results = [rc.estimate(rc.benchmark("linear"), rng=seed) for seed in range(2)]
     assert all(holds(result, reference) for result in results)
     assert min(result.evaluations for result in results) > 2 * sound.evaluations
@@ -196,6 +232,7 @@ def test_where_nothing_fails(case):
     assert (result.status, is_flagged(result)) == ("no-failure-found", True)
 
 
+@pytest.mark.long
 def test_keeps_each_of_many_equal_regions():
     result = rc.estimate(rc.Problem(lambda x: 4.2 - x.max(axis=1), 8), rng=0)
     assert holds(result, 8 * stats.norm.sf(4.2))

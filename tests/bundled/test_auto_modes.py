@@ -66,6 +66,7 @@ def test_hidden_and_rough_modes(problem):
 
 
 @pytest.mark.parametrize("name", ["corners", "k-of-n"])
+@pytest.mark.long
 def test_modes_that_no_model_holds_are_not_lost(name):
     problem = one_margin(name)
     result = rc.estimate(problem, rng=0)
@@ -81,6 +82,7 @@ def test_falls_back_to_subset_simulation_whatever_the_unit_of_g(by_sign):
     assert holds(result, stats.chi(14).sf(6.6))
 
 
+@pytest.mark.long
 def test_a_mode_without_a_slope_beside_planes():
     result = rc.estimate(rc.Problem(lambda x: with_a_switch(x).min(axis=1), 7), rng=0)
     assert holds(result, 5 * tail(4.4) + tail(4.2))

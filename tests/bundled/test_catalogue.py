@@ -175,6 +175,7 @@ def test_plane_limit_states_integrate_to_their_references(name):
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if is_quick(rc.benchmark(name))])
+@pytest.mark.long("duffing", "four-planes")
 def test_other_limit_states_agree_with_their_references(name):
     problem = rc.benchmark(name)
     method = "ice" if name == "portfolio" else "auto"  # Its steps take a model long to learn.

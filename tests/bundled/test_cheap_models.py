@@ -78,6 +78,7 @@ def test_the_best_of_several_is_chosen_and_a_dear_one_is_left():
 
 
 @pytest.mark.parametrize("seed", [26, 37, 138])
+@pytest.mark.long("26", "138")
 def test_a_mode_that_only_g_has_is_found(seed):
     """These lean towards the known mode, in 30 inputs."""
     problem = hidden(seed)

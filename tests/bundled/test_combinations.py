@@ -37,6 +37,7 @@ def runs_until(error, problem, method):
 
 
 @pytest.mark.parametrize("method", GRID, ids=str)
+@pytest.mark.long
 def test_unbiased_on_two_regions(method):
     lesser, total = tail(2.4), tail(2.4) + tail(2.0)
     problem = rc.Problem(lambda x: np.minimum(2.4 - x[:, 0], 2.0 + x[:, 0]), 2)

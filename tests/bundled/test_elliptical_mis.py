@@ -93,6 +93,7 @@ def test_the_stand_in_guides_the_search_and_not_the_estimate():
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_chirons_cov_and_cost(problem, kappa0, repeats, cov, samples, regions):
     method = {"name": "elliptical-mis", "as_published": True, "kappa0": kappa0, "slsqp": False}
     (cell,) = rc.compare(problem, method, repeats=repeats, rng=0).cells

@@ -64,6 +64,7 @@ def assert_unbiased(method, ratios, covs):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.long("elliptical-mis", "mede", "-ice")
 def test_right_or_at_a_limit_flagged(method, case):
     ratios, covs, held, doubted = runs_of(method, case)
     assert np.sum((held == 0) & (doubted == 0)) <= 1
@@ -72,6 +73,7 @@ def test_right_or_at_a_limit_flagged(method, case):
         assert doubted.mean() < 0.4 or case in CAUTIOUS.get(method, ())
 
 
+@pytest.mark.long("elliptical-mis", "mede", "ice")
 def test_unbiased_over_all_cases(method):
     # Those that are not rare are so precise that they would decide alone.
     left_out = {"always-fails", "origin-fails", *LIMITS.get(method, ())}

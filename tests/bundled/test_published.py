@@ -30,6 +30,7 @@ def run(problem, method, repeats):
         ("papaioannou-sis", "Table 1", "SIS, chains of 10, 1000", 400, 1.2),
     ],
 )
+@pytest.mark.long("-GM", "chains of 1,")
 def test_mean_cov_and_cost(paper, table, label, repeats, ratio):
     experiment = row(paper, table, label)
     cell, printed = run(experiment.problem, experiment.method, repeats), experiment.published

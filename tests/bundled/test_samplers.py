@@ -15,6 +15,7 @@ RUNS = 150
 @pytest.mark.parametrize(
     "method", [rc.method("subset", samples=1000), rc.method("sis", samples=1000)], ids=type
 )
+@pytest.mark.long
 def test_chain_methods(problem, reference, method):
     results = [rc.estimate(problem, method, rng=seed) for seed in range(RUNS)]
     ratios = np.array([result.probability for result in results]) / reference

@@ -13,6 +13,7 @@ def holds(curve, exact):
     return bool(((low <= exact) & (exact <= high)).all())
 
 
+@pytest.mark.long
 def test_the_levee():
     published = [1.23369e-3, 5.78705e-3, 2.80713e-2, 0.131964, 0.499977, 0.971679]
     assert levee_exact(np.arange(-2, 9, 2)) == pytest.approx(published, 1e-5)

@@ -62,6 +62,7 @@ def test_one_code_for_many_designs():
         ("column", 800, 0.005),
     ],
 )
+@pytest.mark.long("three constraints")
 def test_the_reference_is_met_and_confirmed_by_a_fresh_run(name, most, error):
     design, found, _ = JOBS[name](rng=1)
     assert (design.status, design.warnings) == ("converged", [])

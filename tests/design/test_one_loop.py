@@ -90,6 +90,7 @@ def test_a_question_keeps_to_whole_waves_and_to_its_budget():
     assert design.evaluations > 13 * design.rounds
 
 
+@pytest.mark.long
 def test_a_truss_is_sized_in_a_few_hundred_runs():
     design, error, _ = JOBS["truss, solve"](rng=0)
     assert (design.status, design.evaluations < 700) == ("converged", True)

@@ -29,6 +29,7 @@ def test_correlated_inputs_agree_with_form_and_an_idle_one_has_no_share():
 
 
 @pytest.mark.parametrize("name", ["rp111", "four-planes"])
+@pytest.mark.long("four-planes")
 def test_opposite_regions_with_equal_inputs(name):
     found = shares(rc.benchmark(name))
     assert np.abs(found - 1 / len(found)).sum() / 2 < 0.12

@@ -50,6 +50,7 @@ def test_auto_on_the_catalogue(name, most):
     [*map(generate_system, range(12)), *map(AWKWARD.get, ["norms", "shared load", "rounded"])],
     ids=lambda problem: problem.name,
 )
+@pytest.mark.long("norms", "shared load")
 def test_auto_on_components_that_are_no_planes(problem):
     result = rc.estimate(problem, rng=0, target_cov=0.03)
     assert not is_flagged(result)

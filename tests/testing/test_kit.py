@@ -11,28 +11,25 @@ from relcore._plugins.registry import registry
 from relcore.sampling import Gaussian, KernelMixture, Mixture, StandardNormal, Tally
 from relcore.testing import CheckFailure, checks, parametrize_with_checks
 
-SLOW = ("auto", "surrogate-is", "elliptical-mis", "ak-mcs")
+SLOW = ("auto", "surrogate-is", "elliptical-mis", "ak-mcs", "mede", "directional")
 CENTRES = rc.WeightedSample(np.array([[0.0, 1], [3, -1], [2, 2]]), np.array([0.0, -1, -2]))
 
 
 @parametrize_with_checks(
-    *(
-        entry.name
-        for entry in registry().entries
-        if entry.kind != "paper" and entry.name not in SLOW
-    ),
+    *(entry.name for entry in registry().entries if entry.kind != "paper"),
     StandardNormal(30),
     Gaussian(np.ones(3), np.diag([0.1, 1, 5])),
     Mixture([Gaussian(np.zeros(1), 0.01), Gaussian(np.ones(1), 9.0)]),
     KernelMixture(CENTRES, Gaussian(np.zeros(2), 0.3)),
 )
+@pytest.mark.long(*(f"{name}-" for name in SLOW))
 def test_bundled(check):
     check()
 
 
 @pytest.mark.parametrize("name", SLOW)
 def test_the_slow_methods_pass_the_checks_that_take_few_runs(name):
-    """`relcore check` runs the rest, and the benchmarks go further."""
+    """`make test-long` runs the whole kit on them."""
     quick = [check for check in checks(name) if check.name.startswith(("repeats", "reaches-the"))]
     assert len(quick) == 2
     for check in quick:
