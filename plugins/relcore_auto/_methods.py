@@ -1,4 +1,4 @@
-"""`auto`, and `surrogate-is`, which is the same but for the size of its waves."""
+"""The methods `auto` and `surrogate-is`, which differ only in their default `batch`."""
 
 from __future__ import annotations
 
@@ -40,6 +40,7 @@ class Auto:
         return Start(self._settings(run))
 
     def start_at(self, place: Place, last: Visit | Guided | None, run: Run) -> Route:
+        """Start at one place of a question, with what the `last` state has learnt."""
         if isinstance(last, Guided) and last.guide and last.guide.position < len(run.cheap):
             return Guided(self._settings(run), place, last.guide)
         if not isinstance(last, Visit) and can_guide(run):
@@ -49,6 +50,7 @@ class Auto:
         )
 
     def start_again(self, last: Route, run: Run) -> Route:
+        """Start a repetition. Subset simulation stays on its route; all others begin afresh."""
         last = getattr(last, "route", last)
         return last.again(run) if isinstance(last, Subset) else Start(self._settings(run))
 

@@ -1,4 +1,10 @@
-"""One model of g over the inputs and the parameters, for all the runs of a question."""
+"""One surrogate over the inputs and the parameters, shared by all the estimates of a question.
+
+A *question* (a curve, a quantile or a design) runs the method at many *places*, which are values of
+its parameters. A *visit* is the run of the method at one place. Its purpose is to give a tested
+answer, to steer the question with a rough estimate from a few runs, or to guess from the surrogate
+alone.
+"""
 
 from __future__ import annotations
 
@@ -20,32 +26,38 @@ from relcore_auto._shared.runs import Runs
 from relcore_auto._start import Start
 from relcore_auto._surrogate.responses import are_few
 
-NEAR = 0.25  # An eighth of a range. A search at values so near holds here too.
-_MOST_CREDIT = 100  # Earlier runs that count as this one's own, where it sizes its rounds.
-_BOUNDARY = (1e-13, 0.9)  # Probabilities between which a run that steers aims at the boundary.
-_GUESS_COV = 0.03
+# Parameter values this close (an eighth of their range) share a search for further modes.
+NEAR = 0.25
+# The most earlier runs that count as spent by a visit, when it sizes its rounds.
+_MOST_CREDIT = 100
+# The probabilities between which a steering visit puts its runs on the surrogate's boundary.
+_BOUNDARY = (1e-13, 0.9)
+_GUESS_COV = 0.03  # The CoV to which the surrogate's own probability is computed for a guess.
 
 
 @attrs.frozen(eq=False)
 class Visit:
-    """A run at one place, with all that the runs of its question have taught so far."""
+    """The state of the method at one place, with all that earlier visits have taught."""
 
     place: Place
     loop: Loop
-    """The last that was run; it holds the model and the runs."""
+    """The latest state of the loop, which holds the surrogate and the runs."""
 
     route: Route | None
-    """None for a run that only steers or guesses."""
+    """The state that takes the next step; None for a visit that only steers."""
 
     searched: tuple[Points, ...] = ()
-    """The values at which a search was completed."""
+    """The parameter values at which a search for further modes was completed."""
 
     plain: Runs | None = None
+    """The question's first Monte Carlo draws."""
+
     has_left: bool = False
-    """The last answer did not come from the loop."""
+    """Whether the last answer came from another route than the loop, or is still to come."""
 
     @classmethod
     def begin(cls, place: Place, last: Visit | None, settings: Settings, run: Run) -> Visit:
+        """Begin a visit, which takes over the surrogate and the runs of the `last` if they suit."""
         none = Runs(np.empty((0, run.dimension)), np.empty((0, 1)), np.empty(0))
         known = last.known(place.offset) if last else None
         credit = min(len(known or ()), _MOST_CREDIT)
@@ -79,7 +91,7 @@ class Visit:
         distances = own.elsewhere.distances(known.points)
         near = attrs.evolve(known, points=own.elsewhere.inputs(known.points))[distances <= NEAR]
         was_searched = any(np.linalg.norm(x - place.values) <= NEAR for x in visit.searched)
-        # A model that has seen the parameters' effect, at values as near, is tested at once.
+        # A surrogate that has seen the parameters' effect, and runs nearby, is tested at once.
         is_proven = (
             len(np.unique(distances)) > 2 * bool(len(place.values)) and distances.min() <= NEAR
         )
@@ -94,14 +106,17 @@ class Visit:
     def knowing(
         cls, place: Place, runs: Runs | None, leads: Runs | None, settings: Settings, run: Run
     ) -> Visit:
-        """A question's first, after some runs at this place."""
+        """Begin a question's first visit, given `runs` and `leads` already made at this place."""
         visit = cls.begin(place, None, settings, run)
         if isinstance(visit.route, Start):
             return attrs.evolve(visit, route=attrs.evolve(visit.route, known=runs, leads=leads))
         return visit
 
     def mapped(self, change: Callable[[Points, Points], Points], run: Run) -> Visit:
-        """For a limit state whose table is this function of the joint points and the old table."""
+        """Return the visit with the values of all runs transformed, and the surrogate refitted.
+
+        `change` takes the points, with the parameters appended, and the old table of values.
+        """
         loop, offset, door = self.loop, self.place.offset, run.limit_state
         elsewhere = loop.settings.elsewhere
 
@@ -118,7 +133,7 @@ class Visit:
         return attrs.evolve(self, loop=_Guess(loop, True).estimate(run)[0])
 
     def step_by_surrogate(self, run: Run) -> tuple[Visit, Progress]:
-        """As `step`, but no other route may take over."""
+        """Take a step, but raise `Unsuited` if a route other than the loop would take over."""
         visit, progress = self.step(run)
         is_first = isinstance(self.route, Start) and hasattr(visit.route, "plain")
         if not (is_first or isinstance(visit.route, Loop | _Guess | None)):
@@ -126,7 +141,10 @@ class Visit:
         return visit, progress
 
     def known(self, offset: float) -> Runs:
-        """All runs, as they would be for this offset. Where g was constant, they teach nothing."""
+        """Return all runs, with their values shifted to a quantile's new `offset`.
+
+        The last visit's runs are left out if g was constant on them, since they teach nothing.
+        """
         own = self.loop.runs
         runs = self.loop.settings.elsewhere.and_own(
             own[: len(own) * (len(np.unique(own.margins)) > 1)]
@@ -158,7 +176,7 @@ class Visit:
         return visit, progress
 
     def _steer(self, run: Run) -> tuple[Visit, Progress]:
-        """One round near the model's boundary, or else around the origin."""
+        """Make one round of runs near the surrogate's boundary, or else around the origin."""
         loop, plain, d = self.loop, self.plain, run.dimension
         size = loop.settings.near(min(7 + d // 2, 18, max(run.allowance / 8, 3)), run)
         solution = loop.solved(run) if plain else None
@@ -180,7 +198,7 @@ class Visit:
         loop, estimate = _Guess(loop, True).estimate(run)
         if (
             len(loop.tests) > 1 and estimate.probability
-        ):  # The new model is better than the tested one.
+        ):  # The new surrogate is better than the tested one.
             cov = min(max(loop.tests[-1].work ** 0.5 / 3, 2 * _GUESS_COV), 0.5)
             estimate = attrs.evolve(estimate, cov=cov)
         elif estimate.probability:
@@ -190,7 +208,7 @@ class Visit:
 
 @attrs.frozen(eq=False)
 class _Guess:
-    """The model's own probability, at no runs."""
+    """A route that reports the surrogate's own probability, and makes no runs."""
 
     loop: Loop
     refits: bool

@@ -1,4 +1,4 @@
-"""Nearly certain failure: any route, on the event that the structure holds."""
+"""Nearly certain failure: the routes estimate the small probability of no failure instead."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from relcore import Estimate, Progress, Run, WeightedSample
 from relcore.protocols import Points, Values
 from relcore_auto._shared.route import Route, Step
 
-_MOST_FRUITLESS = 3000  # Evaluations without one safe point, after which plain draws give a bound.
+_MOST_FRUITLESS = 3000  # After this many runs without a safe point, plain Monte Carlo takes over.
 
 
 def turned(values: Values) -> Values:
-    """Zero is failure, and so is not safe."""
+    """Return −g, but with zero made positive: g = 0 is failure, and must not count as safe."""
     return np.where(values == 0, np.finfo(float).tiny, -values)
 
 
 class _Turned:
-    """The door, with the sign of g changed, and a system as its one margin."""
+    """The limit state −g. A system is presented as its one margin, without components."""
 
     def __init__(self, door: Any) -> None:
         self._door, self.saw_safety = door, False
@@ -49,9 +49,11 @@ class _Turned:
 
 @attrs.frozen(eq=False)
 class SafeSide:
+    """A route that runs `inner` on −g, and reports the complement of its estimate."""
+
     inner: Route
     failures: WeightedSample
-    """Plain draws, which are all that the explanations need."""
+    """The failures among the first Monte Carlo draws, which serve as the failure sample."""
 
     fallback: Route
     saw_safety: bool = False

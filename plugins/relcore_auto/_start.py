@@ -1,4 +1,4 @@
-"""The first runs, which choose the route."""
+"""The first Monte Carlo draws, and the choice of a route from them."""
 
 from __future__ import annotations
 
@@ -19,20 +19,25 @@ from relcore_auto._signs import Plain, Widening
 from relcore_auto._signs.rare import RareValues
 from relcore_auto._surrogate.responses import are_few
 
-_FIRST = (12, 2, 40)  # Plain draws: so many, so many more for each input, and at most.
-_COMMON = 0.25  # From here plain Monte Carlo is the cheapest way to sample by sign.
-_NEARLY_CERTAIN = 0.9  # From here the probability lacks the digits for β.
-_MOST_STORED, _FOR_SIGNS = 500, 500  # Runs.
+_FIRST = (12, 2, 40)  # The number of first draws: a base, a number for each input, and the most.
+_COMMON = 0.25  # From this probability, plain Monte Carlo is the cheapest way to sample by sign.
+# Above this probability its complement is estimated, since β depends on that.
+_NEARLY_CERTAIN = 0.9
+_MOST_STORED = 500  # The most runs that are taken from a journal.
+# The least remaining budget, in runs, for which sampling by sign beats a poor surrogate.
+_FOR_SIGNS = 500
 
 
 @attrs.frozen
 class Start:
-    """Plain draws, which show what g usually is."""
+    """The first state: plain Monte Carlo draws, which show the usual values of g."""
 
     settings: Settings
     known: Runs | None = None
+    """Runs that have been made already."""
+
     leads: Runs | None = None
-    """Runs that have been made already, and those that a search must follow up."""
+    """Runs that contradicted a cheap model, which the search must follow up."""
 
     def step(self, run: Run) -> Step:
         stored = _stored(run) + self.known if self.known else _stored(run)
@@ -46,7 +51,8 @@ class Start:
         plain = Runs.at(run.rng.standard_normal((count, run.dimension)), run, probe=False)
         failures = WeightedSample.equal(plain.failures)
         estimate = Estimate.from_counts(len(failures), len(plain), failures)
-        # An earlier run with this seed has stored these very points, which would look like ties.
+        # The method may have stored these very points with the same seed. They would look like
+        # ties.
         stored = stored[~np.isin(stored.points[:, 0].round(7), plain.points[:, 0].round(7))]
         route: Route = _Choice(self.settings, stored + plain, plain, self.leads)
         if estimate.probability > _NEARLY_CERTAIN:
@@ -58,6 +64,8 @@ class Start:
 
 @attrs.frozen(eq=False)
 class _Choice:
+    """The state that picks the first route, and the fallbacks for when that gives up."""
+
     settings: Settings
     runs: Runs
     plain: Runs
@@ -80,7 +88,7 @@ class _Choice:
             return by_sign(runs)
 
         def by_surrogate(runs: Runs, planes: LinearSystem | None = None) -> Route:
-            """However poor, a model makes more of a short budget than signs do."""
+            """However poor, a surrogate makes more of a short budget than signs do."""
             is_short = run.allowance < _FOR_SIGNS
             return Loop(self.settings, runs, by_planes) if is_short else by_sign(runs, planes)
 
@@ -91,7 +99,7 @@ class _Choice:
 
 
 def _stored(run: Run) -> Runs:
-    """A journal's runs: all if they are few, and else an even choice and those nearest failure."""
+    """Return a journal's runs: all if few, else an even choice and those nearest the boundary."""
     points, found = run.stored_evaluations()
     runs = Runs.of(points, found, run)[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     even = np.arange(0, len(runs), 1 + 2 * len(runs) // _MOST_STORED)

@@ -14,20 +14,23 @@ from relcore_auto._loop.testing import untested
 from relcore_auto._shared.route import Name, Settings
 from relcore_auto._surrogate.solving import Solution
 
-VAGUE = 0.25  # The CoV at which a test counts as much as a model that has learnt from it.
+VAGUE = 0.25  # The CoV at which a test counts as much as a surrogate that has learnt from it.
 
-_FOR_TESTS, _FOR_SEARCH, _FOR_A_ROUND = 0.25, 0.15, 0.15  # The most, as shares of the budget.
-_LEAST_TEST, _USUAL_SEARCH = 28, 90  # Runs.
-_LEARNING = 2.5  # The power of the runs by which the cost of tests usually falls.
+_FOR_TESTS = 0.25  # The largest share of the budget that is held back for tests.
+_FOR_SEARCH = 0.15  # The largest share that is held back for the search.
+_FOR_A_ROUND = 0.15  # The largest share that one round of learning takes.
+_LEAST_TEST = 28  # The runs of a smallest test, with its checks.
+_USUAL_SEARCH = 90  # The runs of a usual search.
+_LEARNING = 2.5  # The cost of tests usually falls as the runs spent on learning, to this power.
 
 
 def for_a_round(settings: Settings, run: Run) -> float:
-    """The most runs that one round of learning may take."""
+    """Return the most runs that one round of learning may take."""
     return max(_FOR_A_ROUND * (settings.spent(run) + run.allowance), 4)
 
 
 def room(testing: float, search: Search, settings: Settings, run: Run) -> tuple[float, float]:
-    """What learning may spend, and what the search may, if tests would cost `testing` runs."""
+    """Return the runs that learning and that the search may spend, if tests cost `testing` runs."""
     whole = settings.spent(run) + run.allowance
     to_search = run.allowance - min(max(testing, _LEAST_TEST), _FOR_TESTS * whole)
     is_over = search.is_done or (search.is_cut and to_search < _FOR_SEARCH * whole)
@@ -35,7 +38,7 @@ def room(testing: float, search: Search, settings: Settings, run: Run) -> tuple[
 
 
 def still_needed(testing: float, search: Search, settings: Settings, run: Run) -> float:
-    """Roughly, if the model goes on learning for as long as that pays."""
+    """Return roughly the runs still needed, if learning goes on for as long as it pays."""
     spent = settings.spent(run)
     totals = spent * np.geomspace(1, 30, 50)
     totals += np.maximum(testing * (spent / totals) ** _LEARNING, _LEAST_TEST / 2)
@@ -44,10 +47,12 @@ def still_needed(testing: float, search: Search, settings: Settings, run: Run) -
 
 
 def blended(tested: Estimate | None, earlier: Solution | None, solution: Solution) -> Estimate:
-    """A vague test tells how wrong the model may be, but says less about the probability than a
-    model that has learnt from it too. The interval spans both.
+    """Return a compromise between a vague test and the surrogate that was refitted after it.
+
+    Such a test tells how wrong the surrogate may be, but says less about the probability than the
+    refitted surrogate does. The interval spans both.
     """
-    # Where the model shows no failure, its margins are roughly distances.
+    # If the surrogate shows no failure, its level is roughly a distance that adds to β.
     own = scipy.special.ndtr(scipy.special.ndtri(min(solution.probability, 1)) - solution.level)
     tested = tested or untested(max(own, 1e-300), Name.MODEL)
     if earlier and not earlier.level:  # Any one of the three may be wild.

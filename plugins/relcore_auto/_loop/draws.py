@@ -1,4 +1,4 @@
-"""An importance sample of any model of g, which costs no runs."""
+"""An importance sample of any surrogate, which costs no runs."""
 
 from __future__ import annotations
 
@@ -13,12 +13,14 @@ from relcore.protocols import Points, Values
 from relcore_auto._shared.runs import Runs
 
 _MOST_WORK = 40  # CoV² times draws, beyond which the sample stops short of the CoV asked for.
-_FARTHEST, _MOST_NUMBERS = 0.75, 4_000_000  # The margins and the coordinates that are kept.
-_MOST_KEPT_NUMBERS, _LEAST_KEPT = 200_000, 1000  # Of the failures that a result holds.
+_FARTHEST = 0.75  # Draws with a larger margin are not kept, since no line is drawn through them.
+_MOST_NUMBERS = 4_000_000  # No more draws are kept once they hold this many coordinates.
+_MOST_KEPT_NUMBERS = 200_000  # The most coordinates in a result's failure sample.
+_LEAST_KEPT = 1000  # The failures that this limit allows however many inputs there are.
 
 
 class Testable(Protocol):
-    """A model whose margin joins columns, to which a true run adds its residuals."""
+    """A surrogate whose margin joins columns, to which a true run adds its residuals."""
 
     def columns(self, points: Points) -> Points: ...
 
@@ -28,21 +30,23 @@ class Testable(Protocol):
 
 
 class Solved(Protocol):
-    """A model with a density for its failures and for what lies just outside them."""
+    """A surrogate with a density for its failures and for what lies just outside them."""
 
     @property
     def surrogate(self) -> Testable: ...
 
     @property
     def centres(self) -> WeightedSample:
-        """Of its regions, with their probabilities."""
+        """The centres of the failure regions, weighted by their probabilities."""
 
     def draw(self, rng: np.random.Generator) -> tuple[WeightedSample, Values, int]:
-        """Fresh points with their importance weights, the model's margins, and the draws made."""
+        """Return fresh weighted points, the surrogate's margins there, and the number of draws."""
 
 
 @attrs.frozen(eq=False)
 class Draws:
+    """The draws in or near the surrogate's failure domain, and its probability with a CoV."""
+
     solved: Solved
     sample: WeightedSample
     margins: Values
@@ -51,7 +55,7 @@ class Draws:
 
     @classmethod
     def of(cls, solved: Solved, cov: float, run: Run) -> Draws:
-        """Enough for that CoV, unless the model is unusually hard."""
+        """Draw until the probability has that CoV, or until `_MOST_WORK` stops the sample."""
         logs, samples, margins, draws, wanted = [], list[WeightedSample](), [], 0, 1.0
         while draws < wanted:
             sample, found, count = solved.draw(run.rng)

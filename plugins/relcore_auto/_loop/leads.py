@@ -1,4 +1,8 @@
-"""Following up a run that the model got wrong, by the true gradient there."""
+"""Following up leads by the true gradient.
+
+A *lead* is a run that fails where the surrogate is safe, or falls far below it. It may belong to a
+mode of failure that the surrogate lacks.
+"""
 
 from __future__ import annotations
 
@@ -15,16 +19,17 @@ from relcore_auto._surrogate.pieces import Tangent
 from relcore_auto._surrogate.responses import Jump
 from relcore_auto._surrogate.surrogate import Surrogate
 
-_INWARDS = np.array([0.3, 0.42, 0.56, 0.75])  # Parts of the way from the origin to a failure.
-_DESCENTS = 5
-_NUDGE = 1e-4
-_NEW = 0.1  # Of a slope. Less outside the known gradients is not worth another.
-_AROUND = np.linspace(-0.75, 1, 12)  # Distances from a tangent plane.
+# The shares of the way from the origin to a failing lead at which g is run.
+_INWARDS = np.array([0.3, 0.42, 0.56, 0.75])
+_DESCENTS = 5  # Rounds of random steps from a failure where g has no slope.
+_NUDGE = 1e-4  # The finite-difference step that tells whether g is smooth.
+_NEW = 0.1  # A gradient is bought only if this share of the slope lies outside the known gradients.
+_AROUND = np.linspace(-0.75, 1, 12)  # The signed distances from a tangent plane at which g is run.
 _REMOTE = 2.5  # A plane this much further than the reliability index is not looked into.
 
 
 def cost(batch: int, run: Run) -> int:
-    """The runs that a lead usually takes."""
+    """Return the runs that following one lead usually takes."""
     differences = run.dimension * (not run.limit_state.has_gradient())
     return sum(n + -n % batch for n in (len(_INWARDS), 3, differences, len(_AROUND)))
 
@@ -32,8 +37,10 @@ def cost(batch: int, run: Run) -> int:
 def follow(
     leads: Runs, surrogate: Surrogate, runs: Runs, beta: float, run: Run
 ) -> tuple[Runs, Surrogate | None, Runs]:
-    """Follow the first lead. Returns all runs, the leads still open, and between them the model:
-    a new one for a new mode, the same if it must only be fitted again, and else None.
+    """Follow the first lead, and return all runs, a surrogate and the leads still open.
+
+    The surrogate is a new object if a mode was found, the same object if it only needs refitting,
+    and None if the lead came to nothing.
     """
     lead, rest, fails = leads[:1], leads[1:], leads.margins[0] <= 0
     if fails:
@@ -82,7 +89,10 @@ def follow(
 
 
 def _descent(lead: Runs, run: Run) -> Runs:
-    """Where g has no slope: rounds of random steps from the failure nearest the origin so far."""
+    """Return rounds of random steps, each from the failure nearest the origin so far.
+
+    This stands in for a gradient where g has no slope.
+    """
     found, best, spreads = lead[:0], lead.points[0], np.linspace(0.25, 0.75, 8)[:, None]
     for _ in range(_DESCENTS):
         steps = spreads * run.rng.standard_normal((len(spreads), run.dimension))
@@ -92,9 +102,10 @@ def _descent(lead: Runs, run: Run) -> Runs:
 
 
 def tangent_at(suspects: Runs, surrogate: Surrogate, run: Run, *, novel: bool) -> Tangent | None:
-    """The plane of the governing response at the first of the suspects where it is smooth.
+    """Return the governing response's tangent at the first suspect where it is smooth, if any.
 
-    With `novel`, it must have a slope there that the model's true gradients do not hold.
+    With `novel`, finite differences are spent only where part of the slope lies outside the span of
+    the true gradients that the surrogate has.
     """
     door, d = run.limit_state, run.dimension
     suspects = suspects[np.isfinite(suspects.margins)]
@@ -128,7 +139,7 @@ def tangent_at(suspects: Runs, surrogate: Surrogate, run: Run, *, novel: bool) -
 
 
 def around(normal: Values, distance: float, run: Run, spread: float = 1.0) -> Runs:
-    """Likely points on both sides of a plane."""
+    """Run g at likely points on both sides of a plane."""
     points = spread * run.rng.standard_normal((len(_AROUND), run.dimension))
     along = distance + _AROUND - points @ normal
     return Runs.at(points + along[:, None] * normal, run)

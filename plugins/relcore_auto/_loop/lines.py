@@ -1,4 +1,12 @@
-"""Lines through a model's boundary, along which its probability is a sum over cells."""
+"""Lines through a surrogate's failure domain, along which probability is a sum over cells.
+
+A *line* passes through a random point in or near that domain. The integral of the inputs' density
+over its failing part, divided by the chance of drawing the line, estimates the failure probability.
+A *crossing* is where a line meets the boundary, and a *place* is a signed distance along it.
+
+The *blur* is the error that the surrogate's boundary is assumed to have. Lines are also drawn
+through points that would fail with such an error.
+"""
 
 from __future__ import annotations
 
@@ -14,17 +22,22 @@ from relcore.protocols import Points, Values
 from relcore_auto._loop.draws import Draws, Testable
 from relcore_auto._shared.runs import Indices, Mask, Runs
 
-# Distances along a line from the point that it was drawn through. They are closest there.
+# The places that divide a line into cells. They are densest at the point it was drawn through.
 _NODES = 7 * np.sinh(np.linspace(-3.5, 3.5, 64)) / math.sinh(3.5)
-_STEPS, _MIDDLE = np.diff(_NODES), len(_NODES) // 2 - 1
-_BEHIND = 5.0  # A region's lines fan out from so many times its centre, behind the origin.
-_MOST_EXCESS = 2.5  # The blurred model's probability, as a multiple of its own.
-BLURRED_REACH = 2.5  # In blurs: how far outside the model's failure domain lines are drawn through.
+_STEPS = np.diff(_NODES)  # The lengths of the cells.
+_MIDDLE = len(_NODES) // 2 - 1  # The cell that holds the place zero.
+_BEHIND = 5.0  # A region's lines fan out from the point at minus this multiple of its centre.
+_MOST_EXCESS = 2.5  # The blur is reduced until it raises the probability by less than this factor.
+# Lines are drawn through points up to this many blurs outside the failure domain.
+BLURRED_REACH = 2.5
 
-_EVEN, _POWER = 0.15, 0.3  # This share of the lines goes to regions by a power of their weights.
-# The shares of the checks that lie near a crossing, far from it, and anywhere behind it.
-_NEAR, _FAR, _BEHIND_SHARE = 0.7, 0.18, 0.12
-LEAST_WIDTH, _FAR_WIDTH = 0.005, 0.5
+_EVEN = 0.15  # About this share of the lines is spread more evenly over the regions.
+_POWER = 0.3  # That share goes by this power of the regions' probabilities.
+_NEAR = 0.7  # The share of the checks that lie near a crossing.
+_FAR = 0.18  # The share that scatter widely about a crossing.
+_BEHIND_SHARE = 0.12  # The share that lie anywhere on the failing part of a line.
+LEAST_WIDTH = 0.005  # The least mean distance of a near check from its crossing.
+_FAR_WIDTH = 0.5  # The mean distance of a far check, and the most for a near one.
 
 
 @attrs.frozen(eq=False)
@@ -33,16 +46,22 @@ class Lines:
     origins: Points
     directions: Points
     columns: Points
+    """The surrogate's columns at each line's nodes."""
+
     residuals: Points
-    """The model at each line's nodes, and what the line's own run adds to it."""
+    """What each line's own run adds to its columns."""
 
     log_densities: Points
-    """The inputs' density at the nodes, over the model's probability and the line's own chance."""
+    """The log of the inputs' density at the nodes.
+
+    It is divided by the surrogate's probability, and by the chance of drawing the line.
+    """
 
     @classmethod
     def through(cls, draws: Draws, blur: float, n: int, rng: np.random.Generator) -> Lines:
-        """Through points of the sample, by the probability that they would have if the model erred
-        by `blur`. The regions share out each point's density, and each has its own lines.
+        """Draw `n` lines through points of the sample, as if the surrogate erred by `blur`.
+
+        The regions share out each point's density, and each region has its own lines.
         """
         surrogate, centres, sample = draws.solved.surrogate, draws.solved.centres, draws.sample
         failing = sample[draws.margins <= 0].log_total
@@ -59,7 +78,7 @@ class Lines:
 
         logs = memberships(sample.points)
         owners = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
-        # A lesser region gets more than its share, since the model may underrate it.
+        # A lesser region gets more than its share, since the surrogate may underrate it.
         logs = centres.log_weights - centres.log_total
         boosts = np.logaddexp(0, math.log(_EVEN) + scipy.special.log_softmax(_POWER * logs) - logs)
         boosted = WeightedSample(sample.points, blurred + boosts[owners])
@@ -91,7 +110,7 @@ class Lines:
         return Lines(self.surrogate, *(part[rows] for part in parts))
 
     def probabilities(self) -> Values:
-        """Each line's estimate of the probability, as a multiple of the model's own."""
+        """Return each line's estimate of the probability, as a multiple of the surrogate's."""
         ends, parts = self._margins, self._parts
         logs, falls = self.log_densities[:, :-1], np.diff(self.log_densities, axis=1)
         first = np.exp(logs + np.log(scipy.special.exprel(parts * falls))) * parts * _STEPS
@@ -99,7 +118,7 @@ class Lines:
         return np.asarray(found.sum(axis=1))
 
     def crossings(self, rng: np.random.Generator) -> tuple[Values, Values]:
-        """A place on each line's boundary, by its density; and the margin's slope there."""
+        """Return one crossing of each line, drawn by its density, and the margin's slope there."""
         cells, rows = _choice(self._crossing_chances, rng), np.arange(len(self.origins))
         slopes = np.abs(np.diff(self._margins, axis=1))[rows, cells] / _STEPS[cells]
         return _NODES[cells] + self._parts[rows, cells] * _STEPS[cells], slopes
@@ -109,7 +128,7 @@ class Lines:
         return points
 
     def moved(self, runs: Runs) -> tuple[Lines, Values]:
-        """With each line's model shifted to agree with its run; and the change in margin there."""
+        """Return the lines shifted to agree with their runs, and the change in margin there."""
         residuals, columns = self.surrogate.residuals(runs), self.surrogate.columns(runs.points)
         gaps = self.surrogate.margin(columns + residuals) - self.surrogate.margin(columns)
         return attrs.evolve(self, residuals=residuals), gaps
@@ -117,9 +136,10 @@ class Lines:
     def checks(
         self, widths: Values, rng: np.random.Generator
     ) -> tuple[Values, Values, Mask, Values]:
-        """For each line a random place, its distance from a crossing, its sign and its weight.
+        """Draw a place on each line for a check, mostly about `widths` from a crossing.
 
-        Most lie about `widths` from a crossing.
+        Returns the places, their distances from the nearest crossing, whether failure is predicted
+        there, and their importance weights.
         """
         n, crossings = len(widths), _NODES[:-1] + self._parts * _STEPS
         rows, chances = np.arange(n), self._crossing_chances
@@ -143,7 +163,7 @@ class Lines:
         return places, nearest, self.fails(places), inside * np.exp(inside * logs) / densities
 
     def fails(self, places: Values) -> Mask:
-        """At a place on each line, as `probabilities` counts it."""
+        """Return whether each line fails at its place, as `probabilities` counts it."""
         rows = np.arange(len(places))
         cells = (np.searchsorted(_NODES, places) - 1).clip(0, len(_STEPS) - 1)
         is_past = places > _NODES[cells] + self._parts[rows, cells] * _STEPS[cells]
@@ -156,7 +176,7 @@ class Lines:
 
     @property
     def _masses(self) -> Points:
-        """Of the cells between the nodes, within which the density is exponential."""
+        """The integral of the density over each cell, within which it is taken as exponential."""
         logs = self.log_densities
         tops, falls = np.maximum(logs[:, 1:], logs[:, :-1]), np.abs(np.diff(logs, axis=1))
         masses: Points = np.exp(tops) * scipy.special.exprel(-falls) * _STEPS
@@ -164,7 +184,7 @@ class Lines:
 
     @cached_property
     def _parts(self) -> Points:
-        """How far into each cell the sign changes, by bisection; a half where it does not."""
+        """The share of each cell that lies before its change of sign; a half if it has none."""
         changes = np.diff(fails := self._margins <= 0, axis=1)
         parts, (rows, cells) = np.full(changes.shape, 0.5), np.nonzero(changes)
         crossed = self[rows]
@@ -180,18 +200,21 @@ class Lines:
 
     @property
     def _crossing_chances(self) -> Points:
-        """By the density at each crossing. A line with none that matters has its origin instead."""
+        """The chance of picking each cell's crossing, in proportion to the density there.
+
+        A line without a crossing that matters gets its middle cell instead.
+        """
         chances = self._masses / _STEPS * np.diff(self._margins <= 0, axis=1)
         chances[:, _MIDDLE] += 1e-3 * np.exp(self.log_densities[:, _MIDDLE]) + 1e-300
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
 
 def _blurred(errors: Points) -> Points:
-    """A smooth step from one to zero, which it reaches."""
+    """Return a smooth step that falls from about one to exactly zero at `BLURRED_REACH`."""
     return np.maximum(scipy.special.ndtr(-errors) - scipy.special.ndtr(-BLURRED_REACH), 0)  # type: ignore[no-any-return]
 
 
 def _choice(weights: Points, rng: np.random.Generator) -> Indices:
-    """A column for each row, in proportion to its weights."""
+    """Draw a column for each row, in proportion to the row's weights."""
     sums = np.cumsum(weights, axis=1)
     return np.asarray((sums >= rng.random((len(sums), 1)) * sums[:, -1:]).argmax(axis=1))

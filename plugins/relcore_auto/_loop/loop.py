@@ -1,4 +1,4 @@
-"""Learn a model of g, solve it, test it and search beyond it, until its tests meet the target."""
+"""Learn a surrogate, solve it, search beyond it and test it, until its tests meet the target."""
 
 from __future__ import annotations
 
@@ -29,19 +29,27 @@ from relcore_auto._shared.runs import Runs
 from relcore_auto._surrogate.solving import Solution
 from relcore_auto._surrogate.surrogate import Surrogate
 
-_RUNS_A_LINE = 1.3  # With its share of the checks.
-_MOST_COST = 3000  # Of the tests for a CoV of 0.05. Sampling by sign costs about as much.
-_PATIENCE = (600, 8)  # The runs after which a poor model is given up: so many, and more an input.
-_MOST_STEPS, _MOST_RESTARTS = 50, 3
-_MOST_BLIND = 7  # Steps without a failure, beside one for every 20 inputs.
-_SEARCHED = 0.85  # Of the directions, that a search at other values must rule out to hold here.
-_HIDDEN = 3.0  # So many lines may have missed the boundary of a pass-or-fail component.
-_FEW_FOR_SIGNS = 5  # Inputs, in which signs alone can teach any shape.
-_POOR, _LOST = 0.35, 0.7  # Shifts of the crossings, in deviations of the inputs.
+_RUNS_A_LINE = 1.3  # The runs that a line costs, with its share of the checks.
+# The most runs of tests that a stalled surrogate may need. Sampling by sign costs about as much.
+_MOST_COST = 3000
+# The runs after which a poor surrogate is given up: a base, and a number for each input.
+_PATIENCE = (600, 8)
+_MOST_STEPS = 50  # The loop gives up after more steps than this.
+_MOST_RESTARTS = 3  # It also gives up if the pooled tests are discarded more often than this.
+_MOST_BLIND = 7  # The steps allowed without a failing run, plus one for every 20 inputs.
+# No new search is made if runs at nearby parameter values rule out this share of the directions.
+_SEARCHED = 0.85
+# The error allows for this many lines that a pass-or-fail component would change wholly.
+_HIDDEN = 3.0
+_FEW_FOR_SIGNS = 5  # Up to this many inputs, signs alone can teach any shape.
+_POOR = 0.35  # A surrogate is poor if a test moves its crossings by more than this distance.
+_LOST = 0.7  # Beyond this distance it is lost, and gets several gradients at once.
 
 
 @attrs.frozen(eq=False)
 class Loop:
+    """The state of the route. If it gives up, `fallback` makes the next route from its runs."""
+
     settings: Settings
     runs: Runs
     fallback: Callable[[Runs], Route]
@@ -49,9 +57,11 @@ class Loop:
     solution: Solution | None = None
     latest: Estimate | None = None
     tests: tuple[Test, ...] = (Test(),)
-    """Those since the search last found something."""
+    """The tests since the search last found a mode, after a placeholder for no test."""
 
     pool: PooledTests = attrs.field(factory=PooledTests)
+    """The tests that count towards the estimate."""
+
     search: Search = attrs.field(factory=Search)
     gradient_from: int = 0
     """The count of evaluations from which another gradient may be bought."""
@@ -59,7 +69,7 @@ class Loop:
     steps: int = 0
     restarts: int = 0
     by_sign: bool = False
-    """Signs were wrong far from a precise boundary: g jumps, and its values mislead."""
+    """Whether only signs are learnt, because g jumps and its values mislead."""
 
     def step(self, run: Run) -> Step:
         if not run.limit_state.remaining:
@@ -74,11 +84,15 @@ class Loop:
 
     @property
     def distance(self) -> float | None:
-        """Until a run has failed, the driver must know that the search for one is going on."""
+        """Infinite during the first steps without a failure, so that the driver waits for one."""
         return math.inf if self.steps < _MOST_BLIND and not len(self.runs.failures) else None
 
     def solved(self, run: Run, *, refits: bool = True) -> Solution | None:
-        """None while g has had one value, or if the model has no low places to sample."""
+        """Refit the surrogate and solve it.
+
+        Returns None while g has had only one value, or if the surrogate has no low places to
+        sample.
+        """
         if self.surrogate and not refits:
             surrogate = attrs.evolve(self.surrogate, elsewhere=self.settings.elsewhere)
         elif not (
@@ -92,7 +106,10 @@ class Loop:
         return solution if solution.probability else None
 
     def _last_word(self, run: Run) -> Estimate | None:
-        """When the budget is spent, unless the last test is precise or nothing leads to failure."""
+        """Return a last estimate when the budget is spent, from a fit to all the runs.
+
+        Returns None if the latest estimate is precise, or if nothing leads to failure.
+        """
         is_blind = not (self.distance or len(self.runs.failures))
         is_precise = self.latest and self.latest.cov < budget.VAGUE / 2
         if is_blind or is_precise or not (solution := self.solved(run)):
@@ -104,6 +121,7 @@ class Loop:
         return self.search.qualified(found)
 
     def _round(self, run: Run) -> tuple[Loop, Progress]:
+        """Refit and solve the surrogate; then learn, search or test, whichever is due."""
         loop = self._with_gradients(run) if self._wants_gradient(run) else self
         loop, runs = attrs.evolve(loop, steps=self.steps + 1), loop.runs
         if not (solution := loop.solved(run)):
@@ -113,7 +131,7 @@ class Loop:
             points = (2.5 + self.steps / 2) * run.rng.standard_normal((count, run.dimension))
             return attrs.evolve(loop, runs=runs + Runs.at(points, run)), Progress()
         loop = attrs.evolve(loop, surrogate=(surrogate := solution.surrogate), solution=solution)
-        # A model that was tested at other values of the parameters may expect failures here.
+        # A surrogate that was tested at other parameter values may expect failures here.
         is_blind = solution.level or not (
             len(runs.failures) or (len(self.tests) > 1 and not self.steps)
         )
@@ -146,13 +164,13 @@ class Loop:
         return budget.room(self.testing_cost(run), self.search, self.settings, run)
 
     def testing_cost(self, run: Run) -> float:
-        """The runs that tests of this model would still need to meet the target."""
+        """Return the runs that tests of this surrogate would still need to meet the target."""
         whole = _RUNS_A_LINE * min(self.work, 100) / target_of(run) ** 2
         return whole * max(1 - (target_of(run) / self.pool.cov) ** 2, 0)
 
     @property
     def work(self) -> float:
-        """What a line of the next test is expected to leave."""
+        """The work (CoV² times lines) that the next test is expected to have."""
         if self._has_stalled(4, 0.7):  # One wild line must not decide, nor one lucky test.
             works = np.array([test.work for test in self.tests[-4:]])
             lines = [len(test.changes) for test in self.tests[-4:]]
@@ -161,11 +179,14 @@ class Loop:
         return float(last**0.67 * np.clip(earlier, last / 4, 4 * last) ** 0.33)
 
     def _cost(self, run: Run) -> float:
-        """Of tests that meet the target. A tight one waits no longer, since learning goes on."""
+        """Return the runs of tests that would meet the target, or a CoV of 0.03 if that is looser.
+
+        A tighter target need not delay the tests, since the surrogate also learns from them.
+        """
         return _RUNS_A_LINE * self.work / max(target_of(run), 0.03) ** 2
 
     def _has_stalled(self, count: int, factor: float) -> bool:
-        """Whether over so many tests the shifts have not fallen by that factor."""
+        """Whether the shifts of the last `count` tests have failed to fall by that factor."""
         shifts, half = [test.shift for test in self.tests[1:][-count:]], count // 2
         return len(shifts) == count and sum(shifts[-half:]) > factor * sum(shifts[:half])
 
@@ -187,7 +208,10 @@ class Loop:
         )
 
     def _wants_gradient(self, run: Run) -> bool:
-        """A supplied one costs nothing. Differences pay where runs have stopped teaching."""
+        """Whether to take a gradient now.
+
+        A supplied one costs nothing. Finite differences pay only once runs have stopped teaching.
+        """
         spent, d, surrogate = self.settings.spent(run), run.dimension, self.surrogate
         if (
             not (surrogate and self.runs and self.tests[-1].runs)
@@ -207,7 +231,7 @@ class Loop:
         return is_dear and is_late and self._has_stalled(3, 0.55)
 
     def _with_gradients(self, run: Run) -> Loop:
-        """Where the last test found the model worst; at several places if it is quite lost."""
+        """Take a true gradient where the last test erred most; up to three if it was lost."""
         door, last, surrogate, runs = run.limit_state, self.tests[-1], self.surrogate, self.runs
         solution = self.solution
         assert surrogate and solution and last.runs  # noqa: PT018
@@ -232,7 +256,7 @@ class Loop:
         )
 
     def learn(self, solution: Solution, room: float, run: Run) -> tuple[Loop, Progress]:
-        """A test without checks, which teaches the next fit and tells how good this one is."""
+        """Make a test without checks, which teaches the next fit and tells how good this one is."""
         size: float = max(14 if run.dimension > 3 else 8, self.settings.spent(run) // 6)
         size = min(size + max(4, size // 4), budget.for_a_round(self.settings, run))
         count = self.settings.near(size if size + 4 <= room else room, run)
@@ -250,7 +274,10 @@ class Loop:
         return loop, Progress(rough, distance=loop.distance, figures={"shift": test.shift})
 
     def estimate(self, solution: Solution, is_ready: bool, run: Run) -> tuple[Loop, Progress]:
-        """A test that only the budget calls for, before the model is ready, joins no other."""
+        """Make a test with checks if one is needed, and report the pooled estimate.
+
+        A test that the budget forces before the surrogate is ready is not pooled with later ones.
+        """
         surrogate, test, loop, pool = solution.surrogate, self.tests[-1], self, self.pool
         if pool.cov > target_of(run) or not self.search.is_done:
             if surrogate.rests_on_signs:  # A sign moves a crossing only roughly.

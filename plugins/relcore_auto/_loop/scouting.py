@@ -1,7 +1,9 @@
-"""Where to look for failure that the model does not show, and how far the runs have reached.
+"""Where to look for failure that the surrogate does not show, and what the runs rule out.
 
 A flat mode of failure is a half-space. None can hold a run that was safe, so each safe run rules
-out the planes that lie nearer than its own projection on their normals.
+out the planes that lie nearer than its own projection on their normals. The *reach* of the runs is
+the distance up to which they do so in each direction. A *doubt* is a likely point whose sign the
+surrogate gives on little evidence.
 """
 
 from __future__ import annotations
@@ -16,32 +18,41 @@ from relcore_auto._shared.runs import Runs
 from relcore_auto._surrogate.solving import Solution, likeliest
 from relcore_auto._surrogate.surrogate import Surrogate
 
-_DIRECTIONS, _CANDIDATES, _MOST_RUNS = 2000, 400, 60
+_DIRECTIONS = 2000  # Random directions in which the reach is measured.
+_CANDIDATES = 400  # Points from which the far runs are chosen, at a search depth of one.
+_MOST_RUNS = 60  # The most far runs in one round, at a search depth of one.
 _BEYOND = 0.5  # A plane this much further than the reliability index adds about a tenth or less.
 _MISSED = 0.01  # The share of directions that may stay open.
-_HIT = 0.14  # The share of all directions that one run rules out.
+_HIT = 0.14  # The share of all directions that one far run is placed to rule out.
 
-# Modes often share a load. So with more than a few inputs, so many of the directions have a cosine
-# in this range with a known region.
-_MANY_INPUTS, _LEANING, _COSINES = 6, 600, (-1.0, 0.85)
-_SHORT_OF = (1.6, 3.0)  # Of the goal, in deviations of the inputs.
+# With more inputs, random directions would miss modes that share a load with a known one.
+_MANY_INPUTS = 6
+_LEANING = 600  # So this many of the directions are given a set cosine with a known region.
+_COSINES = (-1.0, 0.85)  # The range of that cosine.
+# The range of distances by which runs towards a known region stop short of the goal.
+_SHORT_OF = (1.6, 3.0)
 
-_NEARLY = 1.0  # The model's lowest places below this margin are candidates for doubt too.
-_POOL, _RADII = 500, (0.6, 1.6)  # Candidates for doubt, and their distances in reliability indices.
-_PER_DISTANCE = 0.25  # The model's error grows by this with the distance from the nearest run.
+_NEARLY = 1.0  # The surrogate's likeliest points below this margin are candidates for doubt too.
+_POOL = 500  # Random candidates for doubt.
+# Their distances from the origin along the surrogate's axes, as multiples of β.
+_RADII = (0.6, 1.6)
+# The surrogate's assumed error grows by this per unit distance from the nearest run.
+_PER_DISTANCE = 0.25
 _TEMPER = 0.35  # The power of the inputs' density in a doubt's score.
 
 
 @attrs.frozen(eq=False)
 class Reach:
-    """Random directions in which the model shows no failure, and the furthest safe run in each."""
+    """Random directions in which the surrogate is safe, and the furthest safe run along each."""
 
     goal: float
+    """The distance up to which planes should be ruled out."""
+
     depth: float
     directions: Points
     distances: Values
     _centres: WeightedSample | None = None
-    """Of the known regions, where there are so many inputs that chance points away from them."""
+    """The centres of the known regions; None if there are few inputs."""
 
     @classmethod
     def of(
@@ -71,10 +82,10 @@ class Reach:
     def points(
         self, surrogate: Surrogate, attempt: int, rng: np.random.Generator, clearance: float = 0.0
     ) -> Points:
-        """Runs that the model expects to be safe, each ruling out as much as it can of the rest.
+        """Return points that the surrogate expects to be safe, chosen to rule out most directions.
 
         A later `attempt` stays nearer the origin, in case the runs were invalid so far out. The
-        surrogate's margin at each run is above `clearance`.
+        surrogate's margin at each point is above `clearance`.
         """
         open_, dimension = self.directions[self.distances < self.goal], self.directions.shape[1]
         allowed = _DIRECTIONS * _MISSED**self.depth * (3 if attempt else 1)
@@ -116,7 +127,7 @@ class Reach:
 
 
 def doubts(solution: Solution, runs: Runs, n: int, rng: np.random.Generator) -> Points:
-    """Likely points whose sign the model gives on little evidence, each apart from the others."""
+    """Return `n` likely points of doubtful sign, each apart from the others."""
     surrogate, axes = solution.surrogate, solution.surrogate.axes
     beta = max(solution.beta, 2.0)
     points = rng.standard_normal((_POOL, axes.shape[1]))
@@ -135,7 +146,7 @@ def doubts(solution: Solution, runs: Runs, n: int, rng: np.random.Generator) -> 
     )
     logs = scipy.special.log_ndtr(-np.abs(surrogate.margin(surrogate.columns(points) / errors)))
     logs -= _TEMPER * np.square(along).sum(axis=1).clip(min=beta**2) / 2
-    # The lines test what lies about the model's own likely failures.
+    # Avoid the surrogate's own likely failures, which the lines test.
     tested = squares(solution.centres.points[solution.centres.weights > 0.03])
     logs += 2 * np.log(1e-9 - np.expm1(-tested / 6))
     rows = []
@@ -148,7 +159,7 @@ def doubts(solution: Solution, runs: Runs, n: int, rng: np.random.Generator) -> 
 def _split(
     points: Points, centres: WeightedSample, rng: np.random.Generator
 ) -> tuple[Points, Points]:
-    """For each point the direction of a region, and the point's part at right angles to that."""
+    """Return for each point the direction of a random region, and the point's part across that."""
     along = centres.points[centres.resample(len(points), rng)]
     along = along / np.linalg.norm(along, axis=1, keepdims=True).clip(min=1e-9)
     return along, points - np.einsum("ij,ij->i", points, along)[:, None] * along

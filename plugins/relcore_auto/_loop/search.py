@@ -1,4 +1,4 @@
-"""One search for what the model does not show, with the leads that it finds."""
+"""The search for modes of failure that the surrogate does not show, and the leads it finds."""
 
 from __future__ import annotations
 
@@ -15,46 +15,51 @@ from relcore_auto._shared.runs import Runs
 from relcore_auto._surrogate.solving import Solution
 from relcore_auto._surrogate.surrogate import Surrogate
 
-MOST_GRADIENTS, _MOST_SPLITS = 12, 3  # In many inputs, more make sampling by sign the cheaper way.
-FEW_INPUTS = 12  # Up to here a gradient is so cheap that every lead gets one.
-_INSIDE, _OPPOSITE = 7, 6  # Runs behind the boundary, and across the origin from it.
-_UNUSUAL = 4.0  # Times the model's usual error.
-SURPRISE = 0.7  # In deviations of the inputs.
-_RETRIES = 2
-_DENT = 5  # Inputs, beyond which a model learns little of a mode from a few runs.
+MOST_GRADIENTS = 12  # In many inputs, more true gradients than this make sampling by sign cheaper.
+_MOST_SPLITS = 3  # So do more splits of the responses into pieces than this.
+FEW_INPUTS = 12  # Up to this many inputs, a gradient is so cheap that every lead gets one.
+_INSIDE = 7  # Runs inside the surrogate's failure domain, at a search depth of one.
+_OPPOSITE = 6  # Runs across the origin from that domain, if there are many inputs.
+_UNUSUAL = 4.0  # A residual is unusual from this multiple of the surrogate's usual error.
+SURPRISE = 0.7  # A wrong sign is a lead if the surrogate erred by more than this distance.
+_RETRIES = 2  # Further rounds, nearer the origin, if many far runs failed or were invalid.
+_DENT = 5  # With more inputs than this, a surrogate learns little of a mode from a few runs.
 _UNFOLLOWED = " A run failed where the model showed no failure, and was not followed up."
 
 
 @attrs.frozen(eq=False)
 class Search:
-    """What the latest search left. The default stands for none."""
+    """The outcome of the latest search. The default stands for no search yet."""
 
     retries: int = 0
     first: int = 0
-    """The first run since a new mode was last found. Before it, that mode could mask another."""
+    """The index of the first run after the last new mode. Earlier, that mode could mask another."""
 
     is_done: bool = False
     has_news: bool = False
-    """The model must be fitted again before it is tested."""
+    """Whether the surrogate must be refitted before it is tested."""
 
     is_cut: bool = False
-    """The budget has kept it from some of its runs."""
+    """Whether the budget denied the search some of its runs."""
 
     unfollowed: Runs | None = None
-    """Failures against the model, which the budget has kept it from following."""
+    """Leads that are still to be followed, as when the budget did not allow it."""
 
     near: Runs | None = None
     """Runs at nearby values of the parameters, where a search was made."""
 
     gap: float = 0.0
-    """How far behind the boundary g came back towards zero, if beyond the model's error."""
+    """The greatest depth in the surrogate's failure domain at which g was much nearer safety.
+
+    It is zero if the surrogate's usual error explains that.
+    """
 
     def reach(self, solution: Solution, runs: Runs, depth: float, run: Run) -> Reach:
         runs = self.near + runs if self.near else runs[self.first :]
         return Reach.beyond(solution, runs, depth, run)
 
     def qualified(self, estimate: Estimate) -> Estimate:
-        """With what the budget has left open."""
+        """Return the estimate with the warning and the wider error of an unfinished search."""
         if not self.unfollowed:
             return attrs.evolve(estimate, warnings=[CUT_SHORT] * (not self.is_done))
         if self.unfollowed.points.shape[1] > _DENT:
@@ -64,9 +69,9 @@ class Search:
     def next(
         self, solution: Solution, runs: Runs, test: Test, settings: Settings, room: float, run: Run
     ) -> tuple[Search, Runs, Surrogate]:
-        """One round of runs, and more for each lead until two in a row come to nothing.
+        """Make one round of the search and follow its leads, in about `room` runs at most.
 
-        All that takes about `room` runs at most.
+        Returns the new state, all runs, and the surrogate with any new mode.
         """
         end, cost = run.limit_state.evaluations + room, leads.cost(settings.batch, run)
         if self.unfollowed and not self.is_cut:  # From the search beyond a cheap model.
@@ -112,7 +117,8 @@ class Search:
         if has_kinks or d <= FEW_INPUTS:
             is_lead |= falls > np.maximum(after, max(2, usual))
         elif 0 < len(rows := np.flatnonzero(is_lead & (falls < usual))) < run.allowance / 2:
-            # The model's usual error so far out is undone by a step away from its own boundary.
+            # A step away from the known boundary is safe if the failure was only the surrogate's
+            # usual error so far out.
             steps = (1.5 - 1.5 * after[rows, None]).clip(1.5, 5) * surrogate.normals(
                 found.points[rows]
             )
@@ -130,7 +136,10 @@ class Search:
     def following(
         self, open_: Runs, solution: Solution, runs: Runs, filled: Filled, last_start: float
     ) -> tuple[Search, Runs, Surrogate]:
-        """No lead is begun after `last_start` evaluations."""
+        """Follow the open leads until two in a row come to nothing.
+
+        No lead is begun once the count of evaluations is past `last_start`.
+        """
         search, surrogate, fruitless = self, solution.surrogate, 0
         while open_ and fruitless < 2 and not has_many_modes(surrogate):
             if filled.evaluations > last_start:
@@ -153,7 +162,10 @@ def has_many_modes(surrogate: Surrogate) -> bool:
 
 
 def _apart(runs: Runs, solution: Solution) -> Runs:
-    """Failures behind none of the model's likely regions, of which it may have made mere dents."""
+    """Return the failures outside the surrogate's likely regions, the nearest first.
+
+    The surrogate may have fitted such a failure as a small dent, where g has a whole mode.
+    """
     centres = solution.centres.points[solution.centres.weights > 0.005]
     lengths = np.linalg.norm(centres, axis=1)
     is_apart = (runs.points @ centres.T < lengths * (lengths - 1.5)).all(axis=1)

@@ -1,7 +1,12 @@
-"""The test of a model by true runs, and the estimate from several tests.
+"""The test of a surrogate by true runs, and the estimate from several tests.
 
-A line's first run lies near the predicted crossing, and its residual moves that crossing. A second
-run checks the sign of g at a random place on the line, which makes the result unbiased.
+A *test* draws lines through the surrogate's failures, and measures how much g changes the
+probability along each. A line's first run lies near the predicted crossing, and its residual moves
+that crossing. On some lines a second run, the *check*, finds the sign of g at a random place, which
+makes the result unbiased.
+
+The *work* of a test is its CoV² times its number of lines. So a target CoV of c needs work / c²
+lines.
 """
 
 from __future__ import annotations
@@ -19,18 +24,24 @@ from relcore_auto._loop.lines import Lines
 from relcore_auto._shared.route import CUT_SHORT, Settings, Unsuited, target_of
 from relcore_auto._shared.runs import Runs
 
-_BLUR = (0.02, 0.3)  # The range of the error that lines are drawn for, in deviations of the inputs.
-_ROUGHNESS = (0.25, 1.5)
-LEAST_LINES, _LEAST_CHECKS = 16, 12  # Of a pool's first test; later ones may have half.
-UNSEEN = 0.3  # Of one line's share: an error that all the lines so far may have missed.
-_SECANT_STEPS = 3  # Cheap runs that find a line's crossing.
-_LARGE, _WILD = 60, 3.0  # The lines of a test, and what one holds, that call for more care.
+_BLUR = (0.02, 0.3)  # The range of the blur that lines are drawn for, as a distance.
+_ROUGHNESS = (0.25, 1.5)  # The range of `Test.roughness`.
+LEAST_LINES = 16  # The fewest lines of a pool's first test; later tests may have half.
+_LEAST_CHECKS = 12  # The fewest checks, likewise.
+UNSEEN = 0.3  # n lines claim no CoV below this over n, for an error that they all may have missed.
+_SECANT_STEPS = 3  # Runs of the cheap model that find its crossing on a line.
+_LARGE = 60  # In a test of at least this many lines, a wild line gets a further run.
+# A line is wild if it estimates more than this multiple of the surrogate's probability.
+_WILD = 3.0
 _FINEST = 0.01  # The least CoV that one test aims at.
-_SOLVING = 0.3  # The error of the model's own probability, as a part of that of its test.
+_SOLVING = 0.3  # The CoV of the surrogate's own probability, as a share of that of its test.
 
 
 def untested(probability: float, route: str) -> Estimate:
-    """With one degree of freedom, the interval reaches as far as any bound allows."""
+    """Return an estimate that no test supports.
+
+    It has one degree of freedom, so that its interval reaches as far as any bound allows.
+    """
     route = f"{route}, untested"
     return Estimate(probability, 3.0, degrees_of_freedom=1, route=route, warnings=CUT_SHORT)
 
@@ -47,7 +58,10 @@ class Baseline:
     probability: float
 
     def followed(self, lines: Lines, rng: np.random.Generator) -> tuple[Lines, Runs, Values]:
-        """The lines as it moves them, its last run on each, and the residuals there."""
+        """Find the cheap model's crossing on each line.
+
+        Returns the moved lines, the last cheap run on each, and the residuals there.
+        """
         moved = lines
         for _ in range(_SECANT_STEPS):
             runs = self.at(moved.at(moved.crossings(rng)[0]))
@@ -57,14 +71,17 @@ class Baseline:
 
 @attrs.frozen(eq=False)
 class Test:
-    """Relative to the model's probability. The default stands for a model that is untested."""
+    """The outcome of one test. The default stands for a surrogate that is untested.
+
+    Probabilities are multiples of the surrogate's own, or of the baseline's if there is one.
+    """
 
     runs: Runs | None = None
     gaps: Values = attrs.field(factory=lambda: np.full(1, _BLUR[1]))
-    """The residual at each line's first run, in the model's units."""
+    """The residual at each line's first run, in the units of the surrogate's margin."""
 
     shift: float = _BLUR[1]
-    """How far the crossings moved, as a rule."""
+    """The typical distance by which the first runs moved the crossings."""
 
     changes: Values = attrs.field(factory=lambda: np.full(1, 100.0))
     """What each line adds to the probability."""
@@ -73,34 +90,36 @@ class Test:
     """The error that a line keeps after its first run, as a part of what it had before."""
 
     reach: float = 0.0
-    """How far from a crossing signs have been wrong."""
+    """How far from a crossing signs have been wrong. It is unrelated to the search's `Reach`."""
 
     wrong_sign: float = 0.0
     """What one more wrong sign would add to a line."""
 
     hidden: float = 0.0
-    """What a line may gain or lose at a boundary that few lines cross, and only signs tell of."""
+    """What a line may gain or lose at a pass-or-fail boundary that few lines cross."""
 
     cheap: Runs | None = None
-    """With a baseline, its values at the lines' first runs."""
+    """If there is a baseline, the cheap model's values at the lines' first runs."""
 
     least_blur: float = 0.0
 
     @property
     def blur(self) -> float:
+        """The error of the boundary that the next test's lines allow for."""
         return float(np.clip(max(np.sqrt(np.mean(self.gaps**2)), self.least_blur), *_BLUR))
 
     @property
     def factor(self) -> float:
+        """The ratio of the tested probability to the predicted one."""
         return 1 + float(np.mean(self.changes))
 
     @property
     def work(self) -> float:
-        """The squared CoV that one line leaves, with the model's own error."""
+        """The CoV² of a single line. The surrogate's mean error counts as scatter too."""
         return float(np.mean(self.changes**2) / np.clip(self.factor, 0.05, 1) ** 2) + 1e-6
 
     def rough(self, probability: float, route: str) -> Estimate:
-        """From a test without checks, of a model with this probability."""
+        """Return a rough estimate from a test without checks, given the predicted `probability`."""
         factor = max(self.factor, 0.01)
         cov = min(max((self.work / len(self.changes)) ** 0.5, abs(math.log(factor)), 0.3), 10)
         route = f"{route}, unfinished"
@@ -115,9 +134,10 @@ class Test:
         run: Run,
         baseline: Baseline | None = None,
     ) -> Test:
-        """A new test, scaled by what this one found. The points `beside` share its first round.
+        """Make a new test of `size` lines, scaled by the errors that this one found.
 
-        With no checks it takes one round, and is no part of an estimate.
+        The points `beside` are evaluated in its first round. With no checks it takes only that
+        round, and is not pooled.
         """
         lines = Lines.through(draws, self.blur, size, run.rng)
         places, slopes = lines.crossings(run.rng)
@@ -180,19 +200,24 @@ class PooledTests:
     lines: int = 0
     weight: float = 0.0
     total: float = 0.0
+    """The weighted sum of the tests' estimates."""
+
     error: float = 0.0
+    """The standard error of `total`."""
+
     unseen: float = 0.0
     """What one more wrong sign would add, or one more line like the wildest so far."""
 
     failures: WeightedSample | None = None
-    """Of the latest model."""
+    """A sample of the latest surrogate's failures."""
 
     def extended(
         self, solved: Solved, last: Test, work: float, settings: Settings, run: Run
     ) -> tuple[PooledTests, Test]:
-        """With a test that would meet the target if each line left that `work`.
+        """Make a test that would meet the target at that `work`; return the new pool and the test.
 
-        It takes a third of the runs so far at most, since the next model may be better.
+        Unless that is below the least size, its lines number at most a third of the runs so far,
+        since the next surrogate may be better.
         """
         target, halved = target_of(run), 1 + bool(self.lines or settings.is_sequel)
         size = min(1.2 * work * (self.wanted(target) or 0), settings.spent(run) / 3)
@@ -233,7 +258,10 @@ class PooledTests:
         return math.hypot(self.error / self.total, self.unseen / self.total, UNSEEN / self.lines)
 
     def wanted(self, target: float) -> float | None:
-        """The weight that would bring it to the target; None if a fresh start would cost half."""
+        """Return the further weight that would meet the target.
+
+        Returns None if the tests so far are so wild that starting afresh would cost half as much.
+        """
         if not self.weight:
             return 1 / target**2
         more = np.geomspace(0.02, 2, 40) / target**2

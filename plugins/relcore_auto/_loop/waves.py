@@ -14,7 +14,10 @@ from relcore_auto._shared.runs import Runs
 
 
 class Filled:
-    """A limit state for `self.run`. The runs at the `spare` points are kept in `self.extra`."""
+    """A limit state that fills each round up to whole waves with points from `spare`.
+
+    `self.run` is the `Run` that uses it. The runs at the spare points are kept in `self.extra`.
+    """
 
     def __init__(self, run: Run, spare: Callable[[int], Points]) -> None:
         self._run, self._spare, door = run, spare, run.limit_state

@@ -9,29 +9,38 @@ import scipy
 from relcore import Run
 from relcore.protocols import Points, Values
 
-_RESOLUTION = 0.04  # Of a crossing. It moves a plane's probability by a tenth at most.
-_MOST_GRADIENTS = 4  # A corner takes one for each of its faces.
-_ARRIVED = 0.12  # The distance within which the tangents have foretold the boundary.
-_JUMP = 0.5  # The slope puts the boundary so far from where it is: g jumps there.
-_STEP, _LEAST_REALISED = 0.1, 0.3  # A step inwards, and the part of its promise that noise lacks.
-_NUDGE = 1e-3
-_STRETCH = 1.4  # How far beyond the tangents a ray is searched.
-_CORNER = 0.88  # The cosine below which a tangent is a face, and no part of a bulge.
-_SUSPECTS, _COMMON = 5, 0.4  # Inputs that are tried alone: the extreme ones, and those often seen.
-_DIFFERENCE, _SLIGHT = 0.005, 0.02  # The step for a group, and the part of a slope that is none.
-_FEW, _HELD = 4, 0.97  # So many inputs hold so much of a sparse direction.
+# The precision of a crossing, as a distance. It changes a plane's probability by about a tenth.
+_RESOLUTION = 0.04
+_MOST_GRADIENTS = 4  # For one failure. A corner takes one gradient for each of its faces.
+# Following ends when the boundary is within this distance of the tangents' forecast.
+_ARRIVED = 0.12
+_JUMP = 0.5  # If the slope at a boundary point puts g = 0 further away than this, g jumps there.
+_STEP = 0.1  # The length of a step down the gradient, which tells a true slope from noise.
+_LEAST_REALISED = 0.3  # The share of the predicted fall of g that this step must bring.
+_NUDGE = 1e-3  # A relative step away from the origin, which shows whether g changes at all.
+_STRETCH = 1.4  # A ray is searched out to this multiple of the predicted crossing, plus one.
+# A tangent whose cosine with the plane is below this is a corner's face, not part of a bulge.
+_CORNER = 0.88
+_SUSPECTS = 5  # The number of inputs that a sparse gradient varies one at a time.
+_COMMON = 0.4  # An input that was in more than this share of the modes is among the first of those.
+_DIFFERENCE = 0.005  # The finite-difference step of a sparse gradient.
+_SLIGHT = 0.02  # A group of inputs with less than this share of the largest slope counts as idle.
+_FEW = 4  # A normal is sparse if this many inputs hold `_HELD` of its squared length.
+_HELD = 0.97  # A share of the squared length; see `_FEW`.
 
 
 class NoSlope(Exception):
-    """The boundary is a step, a jump or noise."""
+    """g has no usable gradient at its boundary: it is flat, jumps or is noisy."""
 
 
 @attrs.frozen(eq=False)
 class Plane:
+    """The failure half-space `normal @ u > beta`, with a unit normal."""
+
     normal: Values
     beta: float
     faces: tuple[Plane, ...] = ()
-    """Where it cuts across a corner, the tangents that meet there."""
+    """If the plane cuts across a corner, the tangents that meet there."""
 
     @property
     def is_sparse(self) -> bool:
@@ -39,10 +48,11 @@ class Plane:
 
 
 def follow(failure: Values, usual: Values | None, run: Run) -> tuple[Plane | None, list[Plane]]:
-    """The plane across the nearest ray that was found to fail, if any, and the tangents.
+    """Return the plane of a failure's mode, or None, and all the tangents that were taken.
 
-    Tangents that cut each other off lead into a corner or round a bulge (Kelley, 1960). If modes
-    may be sparse, `usual` says how often each input has been in one.
+    The plane lies across the ray that was found to fail nearest the origin. Each ray aims at the
+    nearest point beyond all tangents so far, which leads into a corner or round a bulge (Kelley,
+    1960). If modes may be sparse, `usual` is the share of earlier modes that each input was in.
     """
     tangents: list[Plane] = []
     point, best = _boundary(failure, 0 * failure, run), None
@@ -72,13 +82,14 @@ def follow(failure: Values, usual: Values | None, run: Run) -> tuple[Plane | Non
 
 
 def _faces(tangents: list[Plane], closest: Values) -> tuple[Plane, ...]:
+    """Return the tangents that meet at `closest` if they form a corner, and else none."""
     meeting = tuple(x for x in tangents if x.normal @ closest < x.beta + _RESOLUTION)
     sharp = any(x.normal @ closest < _CORNER * np.linalg.norm(closest) for x in meeting)
     return meeting if sharp else ()
 
 
 def crossing(normal: Values, guess: float, run: Run) -> float | None:
-    """Where a ray begins to fail; None if not near the guess."""
+    """Return the distance at which a ray begins to fail; None if it is safe well past `guess`."""
     radii = guess + np.array([-1, 1]) * _RESOLUTION
     inner, outer = run.limit_state.probe(radii[:, None] * normal) <= 0
     if outer and not inner:
@@ -90,7 +101,7 @@ def crossing(normal: Values, guess: float, run: Run) -> float | None:
 
 
 def _boundary(failing: Values, safe: Values, run: Run) -> Values:
-    """A failing point next to the boundary. The resolution is along the way from the origin."""
+    """Return a failing point next to the boundary, by repeated section between the two points."""
     while np.linalg.norm(failing - safe) > _RESOLUTION * max(np.linalg.norm(failing) / 5, 1):
         points = np.linspace(safe, failing, run.whole_waves(1) + 2)
         first = np.append(run.limit_state.probe(points[1:-1]) <= 0, True).argmax()
@@ -99,6 +110,7 @@ def _boundary(failing: Values, safe: Values, run: Run) -> Values:
 
 
 def _tangent(point: Values, usual: Values | None, run: Run) -> Plane:
+    """Return the tangent plane at a point on the boundary, or raise `NoSlope`."""
     door = run.limit_state
     value, nudged = door.probe(np.outer([1, 1 + _NUDGE], point))
     if value == nudged or not np.isfinite(value):
@@ -121,7 +133,10 @@ def _tangent(point: Values, usual: Values | None, run: Run) -> Plane:
 
 
 def _sparse_gradient(point: Values, value: float, usual: Values, run: Run) -> Values | None:
-    """By groups of inputs, the likeliest ones alone. None if many matter."""
+    """Return the gradient by testing groups of inputs, or None if that would not pay.
+
+    The likeliest inputs are varied alone, and a group that has a slope is split in three.
+    """
     if run.limit_state.has_gradient() or run.dimension < 4 * _SUSPECTS:
         return None
     order = np.argsort(-np.abs(point) - 10 * (usual > _COMMON))
@@ -142,7 +157,10 @@ def _sparse_gradient(point: Values, value: float, usual: Values, run: Run) -> Va
 
 
 def _closest(planes: list[Plane]) -> Values:
-    """The point beyond all that is nearest the origin, by Lawson and Hanson's programme."""
+    """Return the point nearest the origin that lies beyond all the planes.
+
+    This is Lawson and Hanson's least-distance programme.
+    """
     matrix: Points = np.array([[*plane.normal, plane.beta] for plane in planes]).T
     target = np.eye(1, len(matrix), len(matrix) - 1)[0]
     residual = matrix @ scipy.optimize.nnls(matrix, target)[0] - target

@@ -1,4 +1,12 @@
-"""A run is a chain of states, each of which takes one step along a route and names the next."""
+"""The protocol and the settings of routes.
+
+A *route* is one way of estimating the probability, such as testing a surrogate or sampling by sign.
+A run of the method is a chain of states. Each takes one step and returns the next state, which
+belongs to a later route if this one gives up.
+
+A *round* is a set of points that are evaluated together, and a *wave* is as many of them as can be
+evaluated at once.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +18,7 @@ import attrs
 from relcore import Progress, Run
 from relcore_auto._shared.elsewhere import Elsewhere
 
-USUAL_TARGET = 0.05
+USUAL_TARGET = 0.05  # The target CoV if none is given.
 CUT_SHORT = (
     "The budget cut short the search for further modes of failure, so the estimate may be too low."
 )
@@ -33,25 +41,25 @@ class Name(enum.StrEnum):
 @attrs.frozen
 class Settings:
     depth: float
-    """Of the search, as a multiple of the usual."""
+    """The option `search`: the depth of the search for further modes, where 1 is usual."""
 
     batch: int
     first: int
-    """The evaluations that had been made when the method began, as for an update's evidence."""
+    """The count of evaluations when the method began. Those before it are not `spent`."""
 
     elsewhere: Elsewhere = attrs.field(factory=Elsewhere)
 
     is_sequel: bool = False
-    """The model has passed a test at other values of a question's parameters."""
+    """Whether the surrogate has passed a test at other values of a question's parameters."""
 
     patience: float = 1.0
-    """With a poor model, as a multiple of the usual. Cheap runs allow more."""
+    """A factor on the runs after which a poor surrogate is given up. Cheap runs allow more."""
 
     def spent(self, run: Run) -> int:
         return run.limit_state.evaluations - self.first
 
     def near(self, n: float, run: Run) -> int:
-        """The size of the whole waves nearest `n` runs."""
+        """Return the number of runs nearest `n` that fills whole waves."""
         return run.whole_waves(max(int(n) - (self.batch - 1) // 2, 1))
 
     def affords(self, room: float, run: Run) -> bool:
@@ -60,7 +68,7 @@ class Settings:
 
 
 class Unsuited(Exception):
-    """The evidence for a route has failed, and the run goes on with the next."""
+    """The route does not suit this problem, and the method goes on with the next."""
 
 
 class Route(Protocol):
@@ -71,6 +79,6 @@ Step = tuple[Route, Progress]
 
 
 def expecting(progress: Progress, more: float, run: Run) -> Progress:
-    """With what the whole run will roughly cost, for the progress display."""
+    """Return the progress with a forecast of the total cost, if `more` runs are still needed."""
     total = run.limit_state.evaluations + max(more, 0)
     return attrs.evolve(progress, figures={**progress.figures, "expected_evaluations": total})

@@ -1,4 +1,4 @@
-"""The model's runs so far."""
+"""The record of the evaluations of g."""
 
 from __future__ import annotations
 
@@ -17,17 +17,21 @@ Indices = NDArray[np.intp]
 
 @attrs.frozen(eq=False)
 class Runs:
-    """Points in the order of their evaluation. An invalid run that no policy decides is NaN."""
+    """Points and their values, in the order of evaluation.
+
+    An invalid run is NaN unless `on_invalid` gives it a value.
+    """
 
     points: Points
     table: Points
-    """A column for each component, or one for g."""
+    """The values, with a column for each component, or one for g."""
 
     margins: Values
+    """The values of g, which for a system combine those of its components."""
 
     @classmethod
     def at(cls, points: Points, run: Run, *, probe: bool = True) -> Runs:
-        """One round of the model. Unless it is a `probe`, an invalid run may raise an error."""
+        """Evaluate g in one round. Unless it is a `probe`, an invalid run may raise an error."""
         door = run.limit_state
         if door.has_components():
             return cls.of(points, door.components(points, probe=probe), run)
@@ -35,6 +39,7 @@ class Runs:
 
     @classmethod
     def of(cls, points: Points, found: Points, run: Run) -> Runs:
+        """Wrap values that are already known: a vector of g, or a table of components."""
         if found.ndim == 1:
             return cls(points, found[:, None], found)
         return cls(points, found, run.limit_state.margin(found))
@@ -57,7 +62,7 @@ class Runs:
         )
 
     def signs(self) -> Runs:
-        """As a model would give them that only passes or fails. Invalid runs stay as they are."""
+        """Return the runs with g reduced to −1 for failure and 1 for safety. Invalid runs stay."""
         signs = np.where(np.isfinite(self.margins), 1 - 2 * (self.margins <= 0), self.margins)
         return Runs(self.points, signs[:, None], signs)
 

@@ -23,13 +23,16 @@ class Subspace:
 
     @classmethod
     def spanning(cls, vectors: Points, least: float = 1e-4, most: int | None = None) -> Subspace:
-        """The vectors' `most` main axes, of those along which their squares sum to `least`."""
+        """Return the span of the vectors' principal axes, up to `most` of them.
+
+        An axis counts only if the vectors' squared projections on it sum to more than `least`.
+        """
         _, sizes, axes = np.linalg.svd(vectors, full_matrices=False)
         return cls(axes[sizes**2 > least][:most])
 
     @property
     def _shape(self) -> float:
-        """Of the gamma law that half the squared distance has."""
+        """The shape parameter of the gamma law of half the squared distance from the span."""
         return (int(self.basis.shape[1]) - len(self.basis)) / 2
 
     def reduce(self, points: Points) -> Points:
@@ -42,7 +45,7 @@ class Subspace:
         return np.column_stack([points @ self.basis.T, quantiles])
 
     def lift(self, reduced: Points, rng: np.random.Generator) -> Points:
-        """Points in all the inputs."""
+        """Return points in all the inputs, with a random direction away from the span."""
         if not self._shape:
             return self.along(reduced)
         tails, inner = scipy.special.ndtr(-abs(reduced[:, -1])).clip(_TINY), reduced[:, -1] < 0
@@ -55,9 +58,9 @@ class Subspace:
         return points
 
     def along(self, reduced: Points) -> Points:
-        """The part that lies within the span, in all the inputs."""
+        """Return the part of reduced points that lies within the span, in all the inputs."""
         return reduced[:, : len(self.basis)] @ self.basis
 
     def away(self, points: Points) -> Points:
-        """The part that lies outside the span."""
+        """Return the part of each point that is orthogonal to the span."""
         return points - points @ self.basis.T @ self.basis

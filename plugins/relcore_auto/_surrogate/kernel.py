@@ -9,8 +9,9 @@ from relcore.protocols import Points, Values
 
 # The terms, in the order of their variances.
 CONSTANT, SLOPES, KNOWN, SQUARES, RADIUS, PRODUCTS, BENDS, SHAPE, LOCAL_SLOPES = range(9)
+# The terms' variances before the first fit.
 _FIRST_VARIANCES = (3, 1, 1, 1e-2, 1e-3, 1e-2, 1e-3, 1e-3, 1e-3)
-_MOST_AXES = 10
+_MOST_AXES = 10  # The most axes along which the Matérn terms vary.
 _BLOCK = 256  # Rows at a time, so that their distances stay in the cache.
 
 
@@ -20,9 +21,13 @@ class Kernel:
 
     variances: Values
     slopes: Values
+    """Each input's weight in the linear term."""
+
     squares: Values
+    """Each input's weight in the term of squares."""
+
     products: Values
-    """Each input's weight in the linear term, in that of its square, and in those of products."""
+    """Each input's weight in the term of products."""
 
     known: Points
     """Rows that are unit gradients of the true response."""
@@ -31,7 +36,7 @@ class Kernel:
     """Orthonormal columns along which the response changes most."""
 
     shares: Values
-    """The part of its squared gradient along each."""
+    """The share of the response's squared gradient that lies along each axis."""
 
     rates: Values
     """The inverse length scales of the Matérn terms: along the axes, and for the radius."""
@@ -44,7 +49,7 @@ class Kernel:
         return cls(np.array(_FIRST_VARIANCES), even, even, even, known, axes, even[:count], rates)
 
     def knowing(self, directions: Points) -> Kernel:
-        """With these true gradients. The terms that could use a new one get a fresh start."""
+        """Return the kernel with these true gradients, and the terms that use them revived."""
         if len(directions) == len(self.known):
             return self
         variances = self.variances.copy()
@@ -53,7 +58,7 @@ class Kernel:
         return attrs.evolve(self, known=directions, variances=variances)
 
     def with_waves(self, variance: float) -> Kernel:
-        """With a Matérn term of that variance, and short length scales along the main axes."""
+        """Return a kernel that explains this `variance` as short waves along the main axes."""
         variances, rates = self.variances.copy(), self.rates.copy()
         variances[SHAPE], rates[: min(max(len(self.known), 3), len(self.shares))] = (
             3 * variance,
@@ -62,12 +67,15 @@ class Kernel:
         return attrs.evolve(self, variances=variances, rates=rates)
 
     def scaled(self, points: Points) -> Points:
-        """The coordinates in which the Matérn terms have unit lengths."""
+        """Return the coordinates in which the Matérn terms have unit length scales."""
         radii = np.sqrt(1 + np.einsum("ij,ij->i", points, points))
         return np.column_stack([points @ self.axes, radii]) * self.rates
 
     def terms(self, first: Points, second: Points) -> tuple[Points, Points]:
-        """Each term's covariances; and the Matérn terms' fall with half the squared distance."""
+        """Return each term's covariances at unit variance, and −dk/d(r²/2) of the whole kernel.
+
+        Here r is the distance between `scaled` points. The derivative serves to tune the `rates`.
+        """
         terms = np.empty((len(self.variances), len(first), len(second)))
         left, right = np.square(first) - 1, np.square(second) - 1
         terms[CONSTANT] = 1
@@ -85,7 +93,7 @@ class Kernel:
         return np.tensordot(self.variances, terms, 1)
 
     def combination(self, centres: Points, weights: Values) -> Combination:
-        """Σ weights[j] k(·, centres[j]), with its polynomial terms multiplied out."""
+        """Return Σ weights[j] k(·, centres[j]), with its polynomial terms multiplied out."""
         v, first = self.variances, weights @ centres
         second = centres.T * weights @ centres
         excess = np.diag(second) - weights.sum()
@@ -101,7 +109,7 @@ class Kernel:
 
 
 def _matern(first: Points, second: Points) -> tuple[Points, Points]:
-    """Matérn's 5/2 kernel, and its fall with half the squared distance. In place, for speed."""
+    """Return Matérn's 5/2 kernel k and −dk/d(r²/2). The arithmetic is in place, for speed."""
     r = first @ (-10 * second.T)
     r += 5 * np.einsum("ij,ij->i", first, first)[:, None]
     r += 5 * np.einsum("ij,ij->i", second, second)

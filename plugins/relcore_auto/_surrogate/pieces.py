@@ -10,40 +10,42 @@ from relcore.protocols import Points, Values
 from relcore_auto._shared.runs import Indices
 from relcore_auto._surrogate.process import Observations, Process, beyond
 
-_LEAST_RUNS = 6  # For a piece of its own.
+_LEAST_RUNS = 6  # The fewest runs from which a new piece is made.
 _MOST_PIECES = 6
-_LEAST_ERROR = 0.01  # In deviations of the inputs. No piece is believed to be more precise.
+_LEAST_ERROR = 0.01  # No piece is believed to place the boundary more precisely than this distance.
 _IDLE = 3.0  # A bound that a piece clears by so many of its deviations is left out of its fit.
-_SPLITTING_FITS = 3
-_ALIKE = 0.95  # The cosine from which a gradient is a piece's own.
-_FREEDOM = 4  # Of the Student law of a piece's errors.
+_SPLITTING_FITS = 3  # How often the runs are reassigned and the pieces refitted after a split.
+_ALIKE = 0.95  # From this cosine with a piece's gradients, a true gradient belongs to that piece.
+_FREEDOM = 4  # The degrees of freedom of the Student law of a piece's errors.
 
 
 @attrs.frozen(eq=False)
 class Tangent:
-    """The true response's plane at a point."""
+    """The tangent plane of a true response at a point."""
 
     response: int
+    """The response's position in `Surrogate.smooth`."""
+
     point: Values
     value: float
     normal: Values
-    """A unit vector along which it falls."""
+    """The unit vector along which the response falls fastest."""
 
     slope: float
 
     @property
     def distance(self) -> float:
-        """From the origin to where the plane is zero."""
+        """The signed distance from the origin to where the plane is zero."""
         return float(self.normal @ self.point + self.value / self.slope)
 
 
 @attrs.frozen(eq=False)
 class Pieces:
-    """Each run gives one piece's value, and a bound on the others."""
+    """A process for each piece. A run gives one piece's value, and a bound on the others."""
 
     processes: tuple[Process, ...]
     side: float = 1.0
-    """On which the others lie: 1 for the least of the pieces, and −1 for the largest."""
+    """1 if the response is the least of the pieces, and −1 if it is the largest."""
 
     rival: Pieces | None = None
     """The fit without its newest piece, until fresh runs have chosen between the two."""
@@ -61,10 +63,11 @@ class Pieces:
 
     @property
     def known(self) -> list[Points]:
+        """The true unit gradients that each piece has been given."""
         return [process.kernel.known for process in self.processes]
 
     def columns(self, points: Points) -> Points:
-        """The pieces over their slopes, and so roughly as distances from failure."""
+        """Return each piece's mean over its slope, which is roughly the distance from failure."""
         return np.column_stack([x.mean(points) / x.slope for x in self.processes])
 
     def deviations(self, points: Points) -> Points:
@@ -75,14 +78,17 @@ class Pieces:
         return joined
 
     def residuals(self, seen: Observations) -> Points:
-        """What new runs add to each column. A bound moves it to its mean given that bound."""
+        """Return what each new run adds to each column.
+
+        Where the run gives only a bound, the column moves to its mean given that bound.
+        """
         gaps, deviations, logs = self._compared(seen)
         sides = self._sides(seen, logs.argmax(axis=1))
         moves = sides * deviations * beyond(sides * gaps / deviations)[0]
         return np.where(sides == 0, gaps, moves)
 
     def told(self, tangent: Tangent, seen: Observations, may_split: bool) -> Pieces:
-        """With a true gradient: as a piece's direction, or as a new piece if that fits better."""
+        """Refit with a true gradient, as a known direction of a piece or as a new piece."""
         at = Observations(np.array([-1]), tangent.point[None], *np.array([[tangent.value], [0]]))
         owner, known, told = self._compared(at)[2].argmax(), self.known, self.known
         told[owner] = np.vstack([known[owner], tangent.normal])
@@ -111,6 +117,10 @@ class Pieces:
     def refitted(
         self, seen: Observations, known: list[Points], owners: Indices | None = None
     ) -> Pieces:
+        """Assign each run to its owner, by default the likeliest piece, and refit all pieces.
+
+        A piece that owns too few runs is dropped.
+        """
         if len(self.processes) == 1:
             return Pieces((Process.fit(seen, known[0], self.processes[0]),))
         gaps, deviations, logs = self._compared(seen)
@@ -125,13 +135,15 @@ class Pieces:
         return Pieces(tuple(map(Process.fit, own, known, self.processes)), self.side)
 
     def _sides(self, seen: Observations, owners: Indices) -> Points:
-        """For each run and piece, as in `Observations`."""
+        """Return `Observations.sides` for each run and piece, given which piece owns each run."""
         own = owners[:, None] == np.arange(len(self.processes))
         return np.where(own, seen.sides[:, None], self.side)
 
     def _compared(self, seen: Observations) -> tuple[Points, Points, Points]:
-        """For each run and piece: its residual and its deviation, as columns count them; and the
-        log-density of the run's value, with that piece governing.
+        """Return three tables with a row for each run and a column for each piece.
+
+        They hold the residual and the predictive standard deviation, both in the units of
+        `columns`, and the log-density of the run's value if that piece governs.
         """
         found = []
         for process in self.processes:
@@ -147,5 +159,5 @@ class Pieces:
         return gaps, deviations, densities + cleared.sum(axis=1, keepdims=True) - cleared
 
     def score(self, seen: Observations) -> float:
-        """The log-density of the values, each given the others."""
+        """Return the sum of the leave-one-out log-densities of the exact values."""
         return float(np.logaddexp.reduce(self._compared(seen[seen.sides == 0])[2], axis=1).sum())

@@ -15,17 +15,25 @@ from relcore_auto._surrogate import tuning
 from relcore_auto._surrogate.kernel import BENDS, SQUARES, Combination, Kernel
 from relcore_auto._surrogate.warp import Warp
 
-_NUGGET = 1e-10  # Of each point's prior variance. It keeps the covariance matrix regular.
+_NUGGET = 1e-10  # This share of each prior variance is added, to keep the covariance regular.
+# The first variances of the kinds in `_noise_spreads`.
 _FIRST_NOISES = np.array([1e-3, 1e-5, 1e-4])
-_REVIVED = 0.03  # Of the largest variance of curvature: the least with which a term starts a fit.
+# A refit starts each variance at no less than this share of the largest quadratic term's.
+_REVIVED = 0.03
 _IDLE = 1e4  # The variance of a bound that tells nothing.
-_NOISY, _LEAST_GAIN = 0.08, 5.0  # In deviations of the inputs; and in log-likelihood.
+# Noise that moves the boundary by more than this distance is refitted as short waves.
+_NOISY = 0.08
+_LEAST_GAIN = 5.0  # The gain in log-likelihood for which the fit with short waves is kept.
 _GRADIENTS = 150  # The most points whose gradients give the axes.
 
 
 @attrs.frozen(eq=False)
 class Observations:
-    """At each point the response is the value, lies above it or lies below: `sides` is 0, 1, −1."""
+    """What runs tell of one response.
+
+    Where `sides` is 0 the response equals the value. Where it is 1 the response lies above the
+    value, and where it is −1 below.
+    """
 
     ids: Indices
     """Rising numbers by which a later fit knows the same runs."""
@@ -37,7 +45,7 @@ class Observations:
     """Where the values are rounded, the step between two."""
 
     parameters: int = 0
-    """The last so many coordinates are a question's parameters."""
+    """How many of the last coordinates are a question's parameters."""
 
     def __getitem__(self, rows: Mask) -> Observations:
         ids, points = self.ids[rows], self.points[rows]
@@ -48,7 +56,7 @@ class Observations:
 
 @attrs.frozen(eq=False)
 class Process:
-    """It describes the response after its `warp`."""
+    """A fitted Gaussian process for the response after its `warp`."""
 
     kernel: Kernel
     warp: Warp
@@ -58,15 +66,17 @@ class Process:
 
     seen: Observations
     noises: Values
+    """The variances of the three kinds of error in `_noise_spreads`."""
+
     sites: Points
-    """For each observation, a value and a variance. They stand in for a bound."""
+    """A value and a variance for each observation. For a bound, they are its Gaussian stand-in."""
 
     _root: Points
     """The inverse Cholesky factor of the observations' covariance."""
 
     @classmethod
     def fit(cls, seen: Observations, directions: Points, earlier: Process | None) -> Process:
-        """By fixed-point iterations from an earlier fit's settings.
+        """Fit by fixed-point iterations, which start from the `earlier` hyperparameters.
 
         `directions` are unit gradients of the true response.
         """
@@ -130,7 +140,7 @@ class Process:
         return float(np.log(slopes).sum() - np.square(self._root @ self.sites[:, 0]).sum() / 2)
 
     def deviations(self, points: Points) -> Values:
-        """Of the response about its mean."""
+        """Return the predictive standard deviations of the warped response, with its noise."""
         kernel, found = self.kernel, []
         for block in np.array_split(points, 1 + len(points) // 100):
             explained = kernel.total(kernel.terms(block, self.seen.points)[0]) @ self._root.T
@@ -140,7 +150,7 @@ class Process:
         return deviations
 
     def forecasts(self, seen: Observations) -> tuple[Values, Values]:
-        """The means and deviations at these runs. One that it was fitted to is left out in turn."""
+        """Return the means and standard deviations at these runs, leave-one-out if fitted to."""
         means, deviations = np.empty((2, len(seen.ids)))
         _, now, before = np.intersect1d(seen.ids, self.seen.ids, return_indices=True)
         new = np.setdiff1d(np.arange(len(means)), now)
@@ -152,14 +162,17 @@ class Process:
 
 
 def beyond(bounds: Values) -> tuple[Values, Values]:
-    """The mean and the variance of a standard normal that lies above each bound."""
+    """Return the mean and the variance of a standard normal, given that it exceeds each bound."""
     bounds = bounds.clip(-25, 1e3)
     means = math.sqrt(2 / math.pi) / scipy.special.erfcx(bounds / math.sqrt(2))
     return means, (1 - means * (means - bounds)).clip(1e-6, 1 - 1e-9)
 
 
 def _noise_spreads(seen: Observations) -> Points:
-    """Three kinds of error: one that is even, one far from the origin, and one far from zero."""
+    """Return the relative variance at each observation of three kinds of error.
+
+    The first is the same everywhere, the second grows far from the origin, and the third with |g|.
+    """
     far = np.square(seen.points).sum(axis=1) / (seen.points.shape[1] + 30)
     sizes = np.abs(seen.values)
     ranks = np.searchsorted(np.sort(sizes), sizes) / len(sizes)
@@ -167,7 +180,7 @@ def _noise_spreads(seen: Observations) -> Points:
 
 
 def _nearest(values: Values, sides: Values) -> Indices:
-    """The half of the values that are nearest zero; of bounds alone, the latest half."""
+    """Return the rows of the half of the values nearest zero; with only bounds, the latest half."""
     order = np.lexsort([-np.arange(len(values)), np.abs(values), sides != 0])
     return order[: min((np.count_nonzero(sides == 0) or len(values)) // 2 + 1, _GRADIENTS)]
 
@@ -183,20 +196,20 @@ def _inverse_root(covariance: Points) -> Points:
 
 
 def _misfit(root: Points, columns: Points) -> Values:
-    """The negative log-likelihood of each column at its best variance, less a constant."""
+    """Return each column's negative log-likelihood at its best variance, less a constant."""
     misfits: Values = len(root) / 2 * np.log(np.square(root @ columns).sum(axis=0) + 1e-300)
     return misfits
 
 
 def _cavities(sites: Points, weights: Values, precisions: Values) -> tuple[Values, Values]:
-    """The mean and the variance at each observation, given all the others."""
+    """Return the mean and the variance at each observation, given all the others."""
     return sites[:, 0] - weights / precisions, (1 / precisions - sites[:, 1]).clip(min=1e-12)
 
 
 def _propagated(
     sites: Points, bounds: Values, sides: Values, weights: Values, precisions: Values
 ) -> Points:
-    """A damped sweep of expectation propagation (Minka, 2001) over the bounds."""
+    """Return the sites after a damped sweep of expectation propagation (Minka, 2001)."""
     rows, sites = np.flatnonzero(sides), sites.copy()
     means, variances = _cavities(sites[rows], weights[rows], precisions[rows])
     shifts, kept = beyond(sides[rows] * (bounds[rows] - means) / variances**0.5)

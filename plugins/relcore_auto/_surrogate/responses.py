@@ -1,4 +1,8 @@
-"""What is learnt: g or its components where they are smooth, and where they jump to one value."""
+"""The quantities that the surrogate learns, which are called *responses*.
+
+A `Smooth` response is g, a component or a group of components. A `Jump` tells where g jumps to one
+fixed value.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +14,13 @@ from relcore.sampling import System
 from relcore_auto._shared.runs import Mask, Runs
 from relcore_auto._surrogate.process import Observations
 
-_MOST_ALONE = 6  # Components of a series that get a model of their own; the others share one.
-_MOST_JOINT = 5  # Components of any other system.
-_MOST_MODES = 8  # Of a series, that the loop learns. Planes are cheaper for more.
-_MOST_FLATS = 2  # Values that come again and again. With more, all the values are rounded.
+_MOST_ALONE = 6  # The most components of a series that are fitted alone; the rest share a response.
+_MOST_JOINT = 5  # The most components that the loop learns in a system that is not a series.
+_MOST_MODES = 8  # The most modes that the loop learns in a series. For more, planes are cheaper.
+_MOST_FLATS = 2  # If more values than this are repeated, all values are taken to be rounded.
 _ALIKE = 0.9  # The correlation from which two components count as one mode.
-_MATTERS = 1.7  # Times the least of the components' rough reliability indices.
+# A component matters if its rough reliability index is within this factor of the least.
+_MATTERS = 1.7
 
 
 @attrs.frozen
@@ -25,14 +30,14 @@ class Smooth:
     columns: tuple[int, ...]
     sizes: tuple[float, ...]
     plateau: float = np.inf
-    """A top value that comes again and again. It says only that the response is at least that."""
+    """A repeated top value. A run that gives it says only that the response is at least that."""
 
     steps: tuple[float, float] = (0.0, 0.0)
     """If the values are rounded, or only pass and fail, the two that lie next to the boundary."""
 
     @classmethod
     def among(cls, system: System, runs: Runs) -> tuple[Smooth, ...]:
-        """Each component; or of a series, those that have governed most, and the rest as one."""
+        """Return a response for each component. In a series, those that seldom govern share one."""
         groups, sizes = [[k] for k in range(system.size)], np.ones(system.size)
         if system.least == 1 and system.size > 2:
             sizes = np.hypot(*_middles_and_spreads(runs[:40].table))
@@ -49,6 +54,7 @@ class Smooth:
         return values
 
     def with_ties(self, runs: Runs) -> Smooth:
+        """Return the response with the plateau or the rounding that repeated values show."""
         values = self.of(runs.table)
         levels, tied = np.unique(values[np.isfinite(values)]), _ties(values)
         is_pass_fail = len(levels) == 2 < len(values) and runs.table.shape[1] > 1
@@ -58,7 +64,7 @@ class Smooth:
         return attrs.evolve(self, plateau=tied[-1]) if is_flat else self
 
     def observed(self, runs: Runs, jumped: Mask, first: int) -> Observations:
-        """The runs have the ids from `first` on."""
+        """Return the valid runs that have not `jumped` as observations, with ids from `first`."""
         values, (low, high) = self.of(runs.table), self.steps
         sides = (values >= self.plateau) * 1.0 - (values == -np.inf)
         bounds = np.where(np.isfinite(values), values - (low + high) / 2, 0.0)
@@ -80,6 +86,7 @@ class Jump:
 
     @classmethod
     def among(cls, runs: Runs) -> tuple[Jump, ...]:
+        """Return a jump for each infinite value of g, and for the lowest repeated failing value."""
         tied = _ties(runs.margins)
         values = (np.inf, -np.inf, *tied[tied <= 0][: len(tied) <= _MOST_FLATS])
         return tuple(cls(x) for x in values if x in runs.margins)

@@ -1,4 +1,4 @@
-"""The model's own failure probability, by importance sampling that costs no runs."""
+"""The surrogate's own failure probability, by importance sampling that costs no runs."""
 
 from __future__ import annotations
 
@@ -15,26 +15,35 @@ from relcore_auto._shared.chains import trails
 from relcore_auto._shared.subspace import Subspace
 from relcore_auto._surrogate.surrogate import Surrogate
 
-_SCALES = (1.0, 1.7, 2.4, 3.2, 4.5, 7.0)  # Of the draws that look for the model's failures.
-_WIDE, _ALL_ROUND = 1200, 150  # Those that are wide along its axes, and in all the inputs.
-_CHAINS, _SWEEPS = 160, 36
-_MOST_AXES, _LEAST_SQUARES = 12, 0.002 * _CHAINS  # Of the normals at the chains' ends.
-_MOST_PARTS, _NEGLIGIBLE = 24, 1e-4  # Of the mixture, and a part's probability.
-_DRAWS, _REFITS = 2000, (1, 4)  # The least refits, and those while the weights are uneven.
-_ONE_REGION = 0.7  # The cosine between two parts' centres.
+# The standard deviations of the draws that look for the surrogate's failures.
+_SCALES = (1.0, 1.7, 2.4, 3.2, 4.5, 7.0)
+_WIDE = 1200  # How many of these draws are widened only along the surrogate's axes.
+_ALL_ROUND = 150  # How many are widened in all the inputs.
+_CHAINS = 160  # Markov chains that lead from those failures to the likeliest ones.
+_SWEEPS = 36  # The steps of each chain.
+_MOST_AXES = 12  # The most axes of the subspace in which the mixture is fitted.
+# The least sum of squares, along such an axis, of the normals at the chains' ends.
+_LEAST_SQUARES = 0.002 * _CHAINS
+_MOST_PARTS = 24  # The most centres of the mixture.
+_NEGLIGIBLE = 1e-4  # A centre with less than this share of the probability is dropped.
+_DRAWS = 2000  # The size of one importance sample.
+_REFITS = (1, 4)  # Refits of the mixture: the least, and the most while the weights are uneven.
+_ONE_REGION = 0.7  # Centres with a cosine above this belong to one failure region.
 
 
 @attrs.frozen(eq=False)
 class Solution:
-    """A density for the model's failures, and a sample of it."""
+    """An importance density for the surrogate's failures, and a sample of them."""
 
     surrogate: Surrogate
     level: float
-    """Zero; or if the model shows no failure, a low value that counts as one."""
+    """Zero; or if the surrogate shows no failure, a low margin that counts as failure."""
 
     chains: Points
+    """The last states of the Markov chains, from which the next solution starts."""
+
     centres: WeightedSample
-    """Of the density's parts, with their probabilities."""
+    """The centres of the density's parts, weighted by their probabilities."""
 
     failures: WeightedSample
     _subspace: Subspace
@@ -42,7 +51,7 @@ class Solution:
 
     @classmethod
     def of(cls, surrogate: Surrogate, starts: Points, rng: np.random.Generator) -> Solution:
-        """`starts` are points that may fail."""
+        """Solve the surrogate. `starts` are points that may fail, from which chains begin."""
         level, chains = likeliest(surrogate, 0.0, starts, rng)
         subspace = Subspace(np.eye(starts.shape[1]))
         if starts.shape[1] > _MOST_AXES + 1:
@@ -77,7 +86,7 @@ class Solution:
         return sample, self.surrogate(sample.points) - self.level, len(sample)
 
     def regions(self) -> tuple[tuple[Values, float], ...]:
-        """A point of each, and its share. Parts in like directions belong together."""
+        """Return a point and a share of the probability for each failure region."""
         centres, failures = self.centres.points, self.failures
         units = centres / np.linalg.norm(centres, axis=1, keepdims=True).clip(min=1e-9)
         labels = scipy.sparse.csgraph.connected_components(units @ units.T > _ONE_REGION)[1]
@@ -103,8 +112,10 @@ def _drawn(
 def likeliest(
     surrogate: Surrogate, level: float, starts: Points, rng: np.random.Generator
 ) -> tuple[float, Points]:
-    """Markov chains from points below the level in all directions. Each ends in the likeliest part
-    of its own region. With the level, which is raised if the model hardly reaches it.
+    """Return the level, and late states of Markov chains that stay below it.
+
+    The chains start in all directions, and each ends in the likeliest part of its own region. The
+    level is raised if the surrogate hardly reaches it.
     """
     axes, scales = surrogate.axes, np.resize(_SCALES, _WIDE)[:, None]
     wide = rng.standard_normal((_WIDE + _ALL_ROUND, starts.shape[1]))
@@ -121,7 +132,7 @@ def likeliest(
 
 
 def _clusters(points: Points) -> WeightedSample:
-    """By k-means, from centres that are added while a point is far from all those so far."""
+    """Return k-means centres, with as many as it takes for no point to be far from all."""
     squares, dimension = np.square(points).sum(axis=1), points.shape[1]
     points = points[squares < np.quantile(squares, 0.05) + 25 + 2 * dimension]
     centres = points[[np.square(points).sum(axis=1).argmin()]]
@@ -136,7 +147,10 @@ def _clusters(points: Points) -> WeightedSample:
 
 
 def _refitted(centres: WeightedSample, failures: WeightedSample) -> tuple[Mixture, WeightedSample]:
-    """A step of weighted EM. Each part comes twice: as fitted, and nowhere narrower than one."""
+    """Return the mixture and its centres after a step of weighted EM.
+
+    Each centre has two Gaussians: one as fitted, and one with no variance below 1.1.
+    """
     points, prior = failures.points, failures.points.shape[1] + 2
     logs = points @ centres.points.T - np.square(centres.points).sum(axis=1) / 2
     logs = scipy.special.log_softmax(logs + centres.log_weights / 2, axis=1)

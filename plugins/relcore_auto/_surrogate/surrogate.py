@@ -1,4 +1,4 @@
-"""A model of g: its responses, fitted and joined by the system's rule."""
+"""The surrogate of g: its responses, fitted and joined by the system's rule."""
 
 from __future__ import annotations
 
@@ -18,25 +18,34 @@ from relcore_auto._surrogate.pieces import Pieces, Tangent
 from relcore_auto._surrogate.process import Observations
 from relcore_auto._surrogate.responses import Jump, Smooth
 
-_MOST_POINTS = 900  # A fit takes the cube of its points in time.
-_MOST_ELSEWHERE = (140, 8)  # Runs at other values of the parameters: so many, and more an input.
-_REMOTE = 50.0
-_MOST_AXES, _LEAST_SHARE = 12, 0.01
+_MOST_POINTS = 900  # The most runs in a fit, whose time grows with their cube.
+# The most runs at other parameter values in a fit: a base, and a number for each coordinate.
+_MOST_ELSEWHERE = (140, 8)
+_REMOTE = 50.0  # The distance from failure that is assumed for a response without a fit.
+_MOST_AXES = 12  # The most rows of `Surrogate.axes`.
+# An axis needs this share of the squared gradient along the first piece's main axis.
+_LEAST_SHARE = 0.01
 
 
 @attrs.frozen(eq=False)
 class Surrogate:
-    """It has a column for each smooth piece, which is roughly the distance from its failure."""
+    """An approximation of g that is made of Gaussian processes.
+
+    It has a *column* for each smooth piece, which is roughly the distance from that piece's
+    failure. `margin` joins the columns into one value, which is zero or less at a failure.
+    """
 
     system: System
-    """Of the smooth responses."""
+    """The rule that joins the smooth responses."""
 
     smooth: tuple[Smooth, ...]
     jumps: tuple[Jump, ...]
     by_sign: bool
+    """Whether only the signs of g are learnt."""
+
     elsewhere: Elsewhere
     fits: dict[int, Pieces] = attrs.field(factory=dict)
-    """By the position of the response. One that has never left its plateau has none."""
+    """The fits by position in `smooth + jumps`. A response that never left its plateau has none."""
 
     @classmethod
     def fit(
@@ -58,7 +67,7 @@ class Surrogate:
         return attrs.evolve(surrogate, fits=fits)
 
     def told(self, tangent: Tangent, runs: Runs, *, may_split: bool) -> Surrogate:
-        """With a true gradient of one response."""
+        """Return the surrogate refitted with a true gradient of one response."""
         k = tangent.response
         point, normal = (
             self.elsewhere.joint(tangent.point[None])[0],
@@ -70,10 +79,11 @@ class Surrogate:
 
     @property
     def keys(self) -> list[object]:
-        """By which a later model knows each response, though groups of components change."""
+        """A key for each response, by which a later fit finds it though the groups change."""
         return [*(x.columns if len(x.columns) == 1 else "rest" for x in self.smooth), *self.jumps]
 
     def _observed(self, runs: Runs, first: int = 0) -> Iterator[Observations]:
+        """Yield each response's observations. They are thinned for a fit unless `first` is set."""
         runs = runs.signs() if self.by_sign else runs
         jumped = np.isin(runs.margins, [jump.value for jump in self.jumps])
         every: tuple[Smooth | Jump, ...] = (*self.smooth, *self.jumps)
@@ -82,7 +92,8 @@ class Surrogate:
             # The first runs show the whole response, and the latest its boundary.
             places = np.arange(len(seen.ids))
             kept = (places < _MOST_POINTS // 3) | (places >= len(places) - 2 * _MOST_POINTS // 3)
-            if self.elsewhere.runs and not first:  # Those at the nearest values, the latest first.
+            # Prefer the runs at the nearest parameter values, and among those the latest.
+            if self.elsewhere.runs and not first:
                 order = np.lexsort([-places, self.elsewhere.distances(seen.points)])
                 room = _MOST_ELSEWHERE[0] + _MOST_ELSEWHERE[1] * seen.points.shape[1]
                 kept &= np.isin(places, order[: room + len(runs) - len(self.elsewhere.runs)])
@@ -98,7 +109,7 @@ class Surrogate:
         )
 
     def residuals(self, runs: Runs) -> Points:
-        """What runs that it has not seen add to each column."""
+        """Return what each new run adds to each column."""
         first, found = 10**9, []
         for k, seen in enumerate(self._observed(self.elsewhere.lifted(runs), first)):
             if fit := self.fits.get(k):
@@ -107,7 +118,7 @@ class Surrogate:
         return np.hstack(found)
 
     def before_and_after(self, runs: Runs) -> tuple[Values, Values]:
-        """Its margins at new runs, before and after it is shifted to agree with each."""
+        """Return the margins at new runs, before and after a shift to agree with each run."""
         columns = self.columns(runs.points)
         return self.margin(columns), self.margin(columns + self.residuals(runs))
 
@@ -128,7 +139,7 @@ class Surrogate:
         return self.margin(self.columns(points))
 
     def normals(self, points: Points) -> Points:
-        """The unit gradient of the piece that governs at each point."""
+        """Return the unit gradient of the piece that governs at each point."""
         columns, found = self.columns(points), np.zeros(points.shape)
         governing = np.abs(np.abs(columns) - np.abs(self.margin(columns))[:, None]).argmin(axis=1)
         for k, process in enumerate(x for fit in self.fits.values() for x in fit.processes):
@@ -149,7 +160,7 @@ class Surrogate:
 
     @property
     def rests_on_signs(self) -> bool:
-        """Whether some run at its boundary would give no distance."""
+        """Whether g jumps or is rounded, so that a run at the boundary may give only a sign."""
         return bool(self.jumps) or any(response.steps[1] for response in self.smooth)
 
     @property
@@ -162,12 +173,15 @@ class Surrogate:
         return sum(len(fit.processes) for fit in self.fits.values())
 
     def invalid(self, points: Points) -> Mask:
-        """Where it expects g to be minus infinity."""
+        """Return where the surrogate expects g to be minus infinity."""
         columns = [len(self.smooth) + k for k, x in enumerate(self.jumps) if x.value == -np.inf]
         return np.asarray((self.responses(self.columns(points))[:, columns] <= 0).any(axis=1))
 
     def failed_components(self, points: Points, runs: Runs) -> Mask:
-        """Within a group, those that were lowest at the nearest run where the group was low."""
+        """Return which components are predicted to fail at each point.
+
+        Where a group fails, its members that failed or were lowest at the nearest low run count.
+        """
         failed = np.zeros((len(points), runs.table.shape[1]), bool)
         runs, responses = runs[np.isfinite(runs.margins)], self.responses(self.columns(points))
         for response, column in zip(self.smooth, responses.T, strict=False):
@@ -179,7 +193,7 @@ class Surrogate:
 
     @property
     def directions(self) -> Points:
-        """The true gradients that it was told."""
+        """The true unit gradients that the surrogate has been given."""
         return self.elsewhere.inputs(
             np.vstack([x for fit in self.fits.values() for x in fit.known])
         )

@@ -1,4 +1,4 @@
-"""One step of a kernel's settings towards a greater marginal likelihood."""
+"""One step of a kernel's hyperparameters towards a greater marginal likelihood."""
 
 from __future__ import annotations
 
@@ -9,15 +9,18 @@ from relcore.protocols import Points, Values
 from relcore_auto._surrogate.kernel import BENDS, LOCAL_SLOPES, SHAPE, SLOPES, SQUARES, Kernel
 
 _Pair = tuple[Points, Points]
-_VARIANCES = (1e-11, 1e4)
-_LARGEST_FACTOR = 30.0  # By which one step changes a variance.
-_RATES = (1e-3, 3.0)
+_VARIANCES = (1e-11, 1e4)  # The range of a term's variance.
+_LARGEST_FACTOR = 30.0  # The largest factor by which one step changes a variance.
+_RATES = (1e-3, 3.0)  # The range of an inverse length scale.
 _USUAL_RATE = 0.25  # The inverse length scale along an axis that holds the whole gradient.
-_LOCAL_PART = 0.02  # Of the gradient's variance: the least that local slopes are given.
+_LOCAL_PART = 0.02  # The local slopes' term gets at least this share of the gradients' variance.
 
 
 def tuned(kernel: Kernel, points: Points, terms: _Pair, solved: _Pair, gradients: Points) -> Kernel:
-    """`solved` holds K⁻¹y and K⁻¹. The `gradients` are those of the mean, near the boundary."""
+    """Return the kernel after one step.
+
+    `solved` holds K⁻¹y and K⁻¹. The `gradients` are those of the mean, near the boundary.
+    """
     weights, inverse = solved
     flat = terms[0].reshape(len(terms[0]), -1)
     variances = grown(kernel.variances, terms[0] @ weights @ weights, flat @ inverse.ravel())
@@ -43,13 +46,13 @@ def tuned(kernel: Kernel, points: Points, terms: _Pair, solved: _Pair, gradients
 
 
 def grown(variances: Values, found: Values, expected: Values) -> Values:
-    """MacKay's (1992) update, by the ratio of what a term explains to what it was expected to."""
+    """Scale each variance by what its term explains over what was expected (MacKay, 1992)."""
     factors = (found / expected.clip(min=1e-300)).clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
     return np.asarray((variances * factors).clip(*_VARIANCES))
 
 
 def _second_moments(features: Points, prior: Values, weights: Values, inverse: Points) -> Values:
-    """The posterior second moments of the features' coefficients, as shares. None falls to zero."""
+    """Return the posterior second moments of the features' coefficients, as positive shares."""
     explained = np.einsum("ij,ij->j", features, inverse @ features)
     found = (prior + prior**2 * ((weights @ features) ** 2 - explained)).clip(min=1e-300)
     shares: Values = 0.99 * found / found.sum() + 0.01 / len(found)
@@ -57,7 +60,7 @@ def _second_moments(features: Points, prior: Values, weights: Values, inverse: P
 
 
 def _rates(kernel: Kernel, points: Points, pulls: Points) -> Values:
-    """A bounded step up the likelihood's gradient, under a weak prior on the length scales."""
+    """Return the inverse length scales after a bounded gradient step, under a weak prior."""
     scaled = kernel.scaled(points)
     gradient = np.einsum("ij,ij->j", scaled, pulls @ scaled) - pulls.sum(axis=1) @ scaled**2
     usual = np.append(_USUAL_RATE * kernel.shares**0.5 + _RATES[0], 0.02)
@@ -67,7 +70,7 @@ def _rates(kernel: Kernel, points: Points, pulls: Points) -> Values:
 
 
 def _turned(kernel: Kernel, gradients: Points) -> Kernel:
-    """With the main axes of the gradients' second moments (Constantine, 2015)."""
+    """Turn the kernel to the main axes of the gradients' second moments (Constantine, 2015)."""
     lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
     units = gradients / (lengths + np.median(lengths) + 1e-300)
     units /= max(float(np.linalg.norm(units)), 1e-300)

@@ -10,12 +10,13 @@ import numpy as np
 
 from relcore.protocols import Points, Values
 
-# The gap between the extreme value and a logarithm's bound, in powers of ten of that value.
+# The gaps that are tried between the extreme value of g and a logarithm's pole, as log10 of their
+# ratio to that value.
 _GAPS = (6.0, 1.0, 0.5, 0.0, -0.5, -1.0, -2.0, -3.5, -5.0)
 _ZOOMS = (0.25, 0.08, 0.025)  # Steps by which the best gaps are refined.
-_POWERS = (0.01, 0.33, 0.6)
+_POWERS = (0.01, 0.33, 0.6)  # The values of `Warp.power` that are tried.
 _KNEES = (0.03, 0.2, 0.5, 0.8)  # Quantiles of |g|, from which a power takes over.
-_LEAST_GAIN = 2.0  # In log-likelihood: what a map must gain over leaving g as it is.
+_LEAST_GAIN = 2.0  # The log-likelihood that a map must gain over leaving g as it is.
 
 
 @attrs.frozen
@@ -35,11 +36,11 @@ class Warp:
     power: float = 1.0
     knee: float = 1.0
     size: float = 1.0
-    """By which y is divided."""
+    """The divisor of y, which `sized` sets."""
 
     @classmethod
     def plain(cls, values: Values) -> Warp:
-        """A change of unit."""
+        """Return the map that only changes the unit, to the median of |g|."""
         sizes = np.abs(values[values != 0])
         unit = float(np.median(sizes)) if len(sizes) else 1.0
         ends = np.array([-values.min(initial=0.0), values.max(initial=0.0)]) / unit
@@ -48,7 +49,10 @@ class Warp:
 
     @classmethod
     def likeliest(cls, values: Values, misfit: Callable[[Points], Values]) -> Warp:
-        """`misfit` gives the negative log-likelihood of each column of mapped values."""
+        """Return the map under which the values are likeliest.
+
+        `misfit` gives the negative log-likelihood of each column of mapped values.
+        """
         plain = cls.plain(values)
 
         def logarithm(gaps: tuple[float, ...]) -> Warp:
@@ -70,7 +74,7 @@ class Warp:
         return warps[int((costs(warps) - _LEAST_GAIN * np.eye(1, len(warps))[0]).argmin())]
 
     def sized(self, values: Values) -> Warp:
-        """So that these values have a mean square of one."""
+        """Return the map scaled so that these values have a mean square of one."""
         size = self.size * float(np.sqrt(np.mean(np.square(self(values)))))
         return attrs.evolve(self, size=size or 1.0)
 
@@ -78,7 +82,7 @@ class Warp:
         return self.with_slopes(values)[0]
 
     def with_slopes(self, values: Values) -> tuple[Values, Values]:
-        """The mapped values, and the map's derivative at each."""
+        """Return the mapped values, and the map's derivative at each."""
         whole = (values / self.unit).clip(-1e100, 1e100)
         x = g = whole.clip(-self.low, self.high)
         slopes: Values = np.ones(len(g))
