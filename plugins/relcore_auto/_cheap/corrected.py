@@ -1,4 +1,4 @@
-"""The corrected cheap model, as a limit state and a run that the loop can work on."""
+"""The corrected cheap model, as a limit state and a `Run` that the loop can work on."""
 
 from __future__ import annotations
 
@@ -14,24 +14,25 @@ from relcore_auto._shared.elsewhere import Elsewhere
 from relcore_auto._shared.route import Unsuited
 from relcore_auto._shared.runs import Runs
 
-_MOST_INVALID = 0.1  # Of a round that an estimate rests on, beside two runs.
+# In a round that an estimate rests on, this share of the cheap runs, plus two, may be invalid.
+_MOST_INVALID = 0.1
 
 
 def raw(door: Any, points: Points) -> Points:
-    """A cheap model's table."""
+    """Evaluate a cheap model without correction, and return a column for each component."""
     return np.asarray(door.components(points) if door.has_components() else door(points)[:, None])
 
 
 @attrs.frozen(eq=False)
 class Corrected:
-    """Where the cheap model is invalid and an estimate needs a value, g itself is run."""
+    """The corrected cheap model. Where it is invalid and an estimate needs a value, g is run."""
 
     _fine: Run
     _door: Any
     _correction: Correction
     _place: Place
     _end: float
-    """The count of its evaluations at which its share of the budget is spent."""
+    """The count of cheap evaluations at which their share of the budget is spent."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._door, name)
@@ -46,6 +47,7 @@ class Corrected:
         return as_runs(points, table, self._fine)
 
     def pairs(self, fine: Runs, own: Runs) -> Pairs:
+        """Pair true runs with cheap runs at the same points, whose correction is undone."""
         joint, offset = Elsewhere(self._place.values).joint(own.points), self._place.offset
         return Pairs.of(
             fine, self._correction.undone(joint, own.table + offset) - offset, self._place
@@ -78,7 +80,10 @@ class Corrected:
 
 @attrs.frozen(eq=False)
 class CheapRun:
-    """Stands for a `Run`. Its rounds are of any size, and what it would warn of is not about g."""
+    """Stands in for a `Run` while the loop works on the cheap model.
+
+    Its rounds may have any size, and it drops warnings, since they would not be about g.
+    """
 
     _fine: Run
     limit_state: Corrected

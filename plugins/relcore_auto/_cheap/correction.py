@@ -11,8 +11,9 @@ from relcore.protocols import Points, Values
 from relcore_auto._shared.elsewhere import Elsewhere
 from relcore_auto._shared.runs import Runs
 
-_BOUNDARY = 0.15  # In spreads of g. Within this of zero, pairs count alike in a fit.
-_REACH = 0.2  # The distance between parameters at which a pair counts half.
+# Pairs within this many standard deviations of g from the boundary count about alike in a fit.
+_BOUNDARY = 0.15
+_REACH = 0.2  # Beyond this distance from the present parameter values, a pair's weight falls off.
 
 
 @attrs.frozen(eq=False)
@@ -39,7 +40,10 @@ class Pairs:
 
     @property
     def correlation(self) -> float:
-        """Of plain draws. Of a system, the components nearest to failure count most."""
+        """The absolute correlation of g with the cheap model, if the pairs are Monte Carlo draws.
+
+        For a system it is a mean in which the components nearest to failure count most.
+        """
         if len(self.points) < 4:
             return 0.0
         fine, cheap = (_scores(x) for x in (self.fine, self.cheap))
@@ -56,11 +60,14 @@ class Correction:
     slope: Values
     trends: Points
     spreads: Values
-    """Of g over the plain draws."""
+    """The standard deviation of each component of g over the first Monte Carlo draws."""
 
     @classmethod
     def first(cls, plain: Pairs, place: Place) -> Correction:
-        """Unless the line fits closely or falls, the cheap model's own boundary is kept."""
+        """Return the line that matches the mean and the spread of g over the first draws.
+
+        If the correlation is positive but loose, the line keeps the cheap model's own boundary.
+        """
         products = np.mean(_scores(plain.fine) * _scores(plain.cheap), axis=0)
         slope = np.where(products < 0, -1, 1) * _spreads(plain.fine) / _spreads(plain.cheap)
         intercept = plain.fine.mean(axis=0) - slope * plain.cheap.mean(axis=0)
@@ -70,7 +77,7 @@ class Correction:
         return cls(intercept, slope, trends, _spreads(plain.fine))
 
     def refitted(self, pairs: Pairs, place: Place) -> Correction:
-        """By least squares, in which pairs near this boundary and these parameters count most."""
+        """Refit by least squares, weighting pairs near the boundary and these parameters most."""
         count = len(place.values)
         apart = pairs.points[:, pairs.points.shape[1] - count :] - place.values
         nearness = 1 / np.hypot(1, np.linalg.norm(apart, axis=1) / _REACH)
@@ -105,11 +112,13 @@ def as_runs(points: Points, table: Points, run: Run) -> Runs:
 
 
 def _spreads(table: Points) -> Values:
+    """Return each column's standard deviation; for a constant column, its size or else one."""
     sizes = np.abs(table).max(axis=0).clip(min=1e-300)
     spreads: Values = sizes * (table / sizes).std(axis=0)
     return np.where(spreads > 1e-13 * sizes, spreads, np.where(sizes > 1e-300, sizes, 1))
 
 
 def _scores(table: Points) -> Points:
+    """Return the columns standardised."""
     offsets = table - table[:1]  # Exactly zero for a constant.
     return np.asarray((offsets - offsets.mean(axis=0)) / _spreads(table))

@@ -1,4 +1,4 @@
-"""P − P_cheap, from lines on which both models are run."""
+"""P − P_cheap, from lines on which both g and the cheap model are run."""
 
 from __future__ import annotations
 
@@ -15,18 +15,23 @@ from relcore_auto._loop.testing import LEAST_LINES, UNSEEN, Baseline, Test
 from relcore_auto._shared.route import Settings, Unsuited
 from relcore_auto._surrogate.solving import Solution
 
-_CHECKED, _LEAST_CHECKS = 0.2, 5  # The share of the lines, and their least number.
-_WRONG_SIGN = 0.4  # What one usually adds to a line.
+_CHECKED = 0.2  # The least share of the lines that get a check.
+_LEAST_CHECKS = 5  # The fewest checks of a test, unless that exceeds a third of its lines.
+_WRONG_SIGN = 0.4  # What a wrong sign usually adds to a line, relative to the probability.
+# The numbers of lines among which a plan chooses.
 _LINES = np.unique(np.geomspace(LEAST_LINES / 2, 1e5, 200).astype(int))
 
 
 def _covs(work: float, worst: float) -> Values:
-    """For each number of lines. Their errors are as in a `PooledTests`."""
+    """Return the CoV for each number in `_LINES`, if the worst line is off by `worst`."""
     return np.asarray(np.hypot(np.sqrt(work / _LINES), worst / _LINES))
 
 
 def cheap_target(work: float, price: float, target: float) -> float:
-    """The cheap model's part of the error that costs least, if a CoV of c costs `price` / c²."""
+    """Return the CoV for the cheap model's probability that meets `target` at the least cost.
+
+    A CoV of c costs as much as `price` / c² true runs, and the lines have that `work`.
+    """
     left = (target**2 - _covs(work, _WRONG_SIGN) ** 2).clip(min=1e-30)
     costs = (1 + _CHECKED) * _LINES.clip(min=LEAST_LINES) + price / left
     return float(np.clip(left[costs.argmin()] ** 0.5, 0.25 * target, 0.9 * target))
@@ -34,10 +39,10 @@ def cheap_target(work: float, price: float, target: float) -> float:
 
 @attrs.frozen(eq=False)
 class Difference:
-    """Relative to the cheap model's probability."""
+    """The lines so far, with their changes relative to the cheap model's probability."""
 
     foreseen: float
-    """The variance of a line's change."""
+    """The variance of a line's change, as it was expected before any line was run."""
 
     last: Test
     changes: Values = attrs.field(factory=lambda: np.empty(0))
@@ -46,7 +51,10 @@ class Difference:
 
     @property
     def work(self) -> float:
-        """A few lines know their scatter only roughly, so the foreseen one counts as two more."""
+        """The variance of a line's change.
+
+        A few lines know their scatter only roughly, so the foreseen one counts as two more.
+        """
         n = len(self.changes)
         return (
             (n * float(np.var(self.changes)) + 2 * self.foreseen) / (n + 1) if n else self.foreseen
@@ -69,13 +77,14 @@ class Difference:
         return math.hypot((self.work / n) ** 0.5, self._worst / n)
 
     def lacking(self, target: float) -> int:
-        """The further lines that would bring the error to the target."""
+        """Return how many further lines would bring the error to the target."""
         enough = np.append(_covs(self.work, self._worst)[:-1] <= target, True)
         return int(_LINES[enough.argmax()]) - len(self.changes)
 
     def extended(
         self, solution: Solution, baseline: Baseline, target: float, settings: Settings, run: Run
     ) -> Difference:
+        """Make one more test, and return the difference with its lines added."""
         least = 4 if len(self.changes) else LEAST_LINES // (1 + settings.is_sequel)
         size = min(max(self.lacking(target), least), max(len(self.changes), 3 * LEAST_LINES // 2))
         size = settings.near(size + (settings.batch - 1) // 2, run)

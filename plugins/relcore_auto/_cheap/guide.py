@@ -1,4 +1,8 @@
-"""The chosen cheap model, and what true runs have shown of its worth."""
+"""The *guide*: the chosen cheap model, its correction, and what true runs have shown of it.
+
+A *comparison* runs g at a few points on the corrected cheap model's boundary. It measures the gap
+between the two boundaries, and improves the correction.
+"""
 
 from __future__ import annotations
 
@@ -19,22 +23,31 @@ from relcore_auto._shared.runs import Runs
 from relcore_auto._surrogate.solving import Solution
 
 DEAREST = 0.2
-"""The cost above which a cheap model could waste more than a quarter of the runs."""
+"""The highest cost of a usable cheap model, in true runs.
+
+A dearer one could waste more than a quarter of the runs.
+"""
 
 TRUE_RUNS = 70
-"""About what an answer takes, and so the most of a budget that is kept from the cheap model."""
+"""The true runs that an answer usually takes, and so the most that a budget reserves for them."""
 
-_TRUE_SHARE = 0.7
-_LEAST_CORRELATION = 0.85
-_USUAL_RUNS = 400  # Of the cheap model.
-_ON_TRIAL = (15, 120)  # What it may spend before it is compared: true runs' worth, or so many.
-_SETTLED = 0.3  # In deviations of the inputs. A boundary that moved further is compared again.
+_TRUE_SHARE = 0.7  # The largest share of a budget that is reserved for true runs.
+_LEAST_CORRELATION = 0.85  # A cheap model needs this correlation with g over the first draws.
+_USUAL_RUNS = 400  # The runs of the cheap model that an answer usually takes.
+# Until a comparison settles, a visit may spend the larger of: a cost in true runs, and a number of
+# cheap runs.
+_ON_TRIAL = (15, 120)
+_SETTLED = 0.3  # If a comparison moves the boundary further than this distance, another follows.
 _SAME_LEVEL = 0.7  # The change in β over which a comparison holds.
-_ROUGHNESS = 0.1  # Two models differ little in their slopes.
+# The first `Test.roughness`. It is low, since g and the cheap model have similar slopes.
+_ROUGHNESS = 0.1
 
 
 class SetAside(Unsuited):
-    """With the reason, any true runs that showed it, and those that a search must follow up."""
+    """The cheap model is given up.
+
+    The exception carries the reason, any true runs that showed it, and any leads to follow up.
+    """
 
     def __init__(self, reason: str, runs: Runs | None = None, leads: Runs | None = None) -> None:
         super().__init__(reason)
@@ -51,26 +64,31 @@ def agreement(gaps: Values) -> str:
 @attrs.frozen(eq=False)
 class Guide:
     position: int
+    """The cheap model's index in `run.cheap`."""
+
     pairs: Pairs
     correction: Correction
     visit: Visit | None = None
-    """The loop's last state on the corrected model."""
+    """The loop's last state on the corrected cheap model."""
 
     compared: tuple[tuple[Values, float], ...] = ()
-    """The parameters and the β of each comparison; infinite if the boundaries were far apart."""
+    """The parameters and the β of each comparison; β is infinite if it did not settle."""
 
     scatter: float = 0.0
-    """Of the gap between the boundaries, in deviations of the inputs."""
+    """The standard deviation of the distance between the two boundaries."""
 
     scouts: Runs | None = None
     """The true runs of searches, in the form of `pairs`."""
 
     has_passed: bool = False
-    """Its last test, at other values of the parameters."""
+    """Whether its last test, at other values of the parameters, met the target."""
 
     @classmethod
     def best(cls, plain: Runs, place: Place, run: Run) -> Guide | None:
-        """By roughly the true runs that each one's scatter calls for, and the price of its own."""
+        """Return the cheap model with the least expected cost, or None if none is usable.
+
+        The cost is that of its own runs, plus the lines that its correlation with g calls for.
+        """
         costs = {}
         for position, door in enumerate(run.cheap):
             if door.cost <= DEAREST and len(plain) < door.remaining:
@@ -92,23 +110,24 @@ class Guide:
 
     @property
     def solution(self) -> Solution | None:
-        """Unless its model shows no failure."""
+        """The cheap model's solved surrogate; None if there is none or it shows no failure."""
         solution = self.visit.loop.solution if self.visit else None
         return None if solution is None or solution.level else solution
 
     @property
     def is_rough(self) -> bool:
-        """Its boundary may still move far."""
+        """Whether the next comparison may still move the corrected boundary far."""
         return not self.compared or math.isinf(self.compared[-1][1])
 
     def holds_at(self, place: Place, beta: float) -> bool:
+        """Whether a comparison was made at nearby parameter values and a similar β."""
         return any(
             np.linalg.norm(values - place.values) <= NEAR and abs(level - beta) < _SAME_LEVEL
             for values, level in self.compared
         )
 
     def door(self, place: Place, run: Run, share: float = 1.0) -> Corrected:
-        """With this share of what a budget has for the cheap model."""
+        """Return the corrected cheap model, limited to this `share` of the cheap budget."""
         door = run.cheap[self.position]
         room = share * max((1 - _TRUE_SHARE) * run.allowance, run.allowance - TRUE_RUNS) / door.cost
         if self.is_rough and share < 1:
@@ -118,7 +137,7 @@ class Guide:
     def visited(
         self, place: Place, target: float | None, share: float, depth: float, run: Run
     ) -> tuple[Guide, Estimate | None]:
-        """After one whole run of the loop on the corrected model."""
+        """Run the loop on the corrected cheap model; return the new guide and the estimate."""
         cheap = self.door(place, run, share)
         inner: Run = CheapRun(run, cheap, target)  # type: ignore[assignment]
         patience = 1 if self.is_rough else float(np.clip(0.06 / cheap.cost, 1, 3))
@@ -132,19 +151,25 @@ class Guide:
                 return attrs.evolve(self, visit=visit), estimate
 
     def first_test(self) -> Test:
-        """Lines must reach as far as the cheap model's boundary lies from that of its own model."""
+        """Return a placeholder test that sets the blur of the first lines.
+
+        The blur covers the surrogate's error and the scatter between the cheap model and g.
+        """
         assert self.visit
         blur = math.hypot(self.visit.loop.tests[-1].blur, self.scatter)
         return Test(roughness=_ROUGHNESS, least_blur=blur, gaps=np.zeros(1))
 
     def pays(self, lines: float, run: Run) -> bool:
-        """Whether so many cost less than learning g would, as the cheap model's runs show that."""
+        """Whether so many lines cost less than learning g, judged by the cheap model's runs."""
         assert self.visit
         learning = len(self.visit.known(0.0)) * max(0.05 / target_of(run), 1)
         return 1.3 * lines < max(0.7 * learning, 40)
 
     def compared_at(self, place: Place, size: int, run: Run) -> tuple[Guide, Test, float]:
-        """After true runs on its boundary, which correct it. With the probability before that."""
+        """Make a comparison of `size` true runs, and correct the cheap model by it.
+
+        Returns the new guide, the test, and the probability before the correction.
+        """
         solution, cheap = self.solution, self.door(place, run)
         if not (solution and (draws := Draws.of(solution, 0.3, run)).probability):
             raise Unsuited
@@ -162,7 +187,7 @@ class Guide:
         return guide, test, draws.probability
 
     def paired(self, test: Test, place: Place, run: Run) -> Guide:
-        """With the pairs from a test's lines."""
+        """Return the guide with the pairs from a test's lines added."""
         assert test.runs and test.cheap  # noqa: PT018
         if not np.isfinite(test.runs.margins).all():
             raise SetAside("Near its boundary, g was invalid or infinite.", test.runs)
@@ -170,7 +195,7 @@ class Guide:
         return attrs.evolve(self, pairs=self.pairs + pairs)
 
     def corrected(self, place: Place, run: Run) -> Guide:
-        """With a correction from all the pairs, which the loop's runs follow."""
+        """Return the guide with its correction refitted, and the loop's runs changed to match."""
         assert self.visit
         old, new = self.correction, self.correction.refitted(self.pairs, place)
 

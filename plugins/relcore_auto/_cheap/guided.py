@@ -28,15 +28,23 @@ from relcore_auto._shared.route import (
 )
 from relcore_auto._shared.runs import Runs
 
-_LEAST_BUDGET, _PLAIN, _ON_BOUNDARY = 15, 6, 5  # True runs.
+_LEAST_BUDGET = 15  # The smallest budget, in true runs, for which a cheap model is used.
+_PLAIN = 6  # Monte Carlo draws on which the cheap models are first compared with g.
+_ON_BOUNDARY = 5  # The true runs of one comparison on the boundary.
 _LOOSE = 0.2  # The CoV at which the cheap model's boundary is first compared with that of g.
-_MOST_COMPARISONS = 5
-_FOR_TEST = (0.45, 28)  # Of a budget, what the search leaves: that share, or so many runs.
-_SEARCHED = 0.85  # Of the directions, that a search at nearby parameters must rule out.
+_MOST_COMPARISONS = 5  # A cheap model whose boundary has not settled by then is set aside.
+# The search leaves for the test the lesser of: a share of the remaining budget, and a number of
+# runs.
+_FOR_TEST = (0.45, 28)
+# No new search is made if runs at nearby parameter values rule out this share of the directions.
+_SEARCHED = 0.85
 
 
 def can_guide(run: Run) -> bool:
-    """No slope leads to the rare values of discrete inputs, so g must be run at each."""
+    """Whether some cheap model is cheap enough, and the budget and the inputs allow its use.
+
+    Discrete inputs do not: no slope leads to their rare values, so g must be run at each.
+    """
     for door in (x for x in run.cheap if x.cost > DEAREST):
         door.report(f"It was set aside. At a cost above {DEAREST:g} it would save too little.")
     is_cheap = any(door.cost <= DEAREST for door in run.cheap)
@@ -45,7 +53,7 @@ def can_guide(run: Run) -> bool:
 
 @attrs.frozen(eq=False)
 class Guided:
-    """Its steps choose a guide, learn it, search beyond it, and test it."""
+    """The state of the route. Its steps choose a guide, learn it, search beyond it and test it."""
 
     settings: Settings
     place: Place
@@ -59,7 +67,7 @@ class Guided:
 
     reach: Reach | None = None
     is_cut: bool = False
-    """The budget has kept the search from some of its runs."""
+    """Whether the budget denied the search some of its runs."""
 
     difference: Difference | None = None
 
@@ -94,10 +102,11 @@ class Guided:
         return self._with(plain, guide=guide), Progress(distance=math.inf)
 
     def _size(self, run: Run) -> int:
-        """Of a comparison."""
+        """Return the number of true runs for a comparison."""
         return self.settings.near(np.clip(run.allowance / 7, 3, _ON_BOUNDARY), run)
 
     def _steer(self, guide: Guide, run: Run) -> Step:
+        """Give a rough estimate from the cheap model, after a comparison if one is due."""
         place, depth, runs = self.place, self.settings.depth, None
         guide, estimate = guide.visited(place, None, 0.1, depth, run)
         beta = guide.solution.beta if guide.solution else 0
@@ -110,7 +119,10 @@ class Guided:
         return self._with(runs, guide=guide), Progress(estimate, done=True)
 
     def _learn(self, guide: Guide, run: Run) -> Step:
-        """Roughly at first, since the cheap model may prove useless, or its boundary may move."""
+        """Estimate the cheap model's probability, and compare its boundary with that of g if due.
+
+        The target is loose at first, since the cheap model may prove useless or its boundary move.
+        """
         target, share = _LOOSE, 0.5
         if not guide.is_rough and guide.visit:
             price = 1.3 * run.cheap[guide.position].cost * guide.visit.loop.work
@@ -189,5 +201,5 @@ class Guided:
 
 
 def _foreseen(guide: Guide) -> float:
-    """The variance of a line's change."""
+    """Return the expected variance of a line's change, which is (β × scatter)²."""
     return (max(guide.solution.beta if guide.solution else 0, 1) * guide.scatter) ** 2

@@ -13,17 +13,20 @@ from relcore_auto._shared.runs import Runs
 from relcore_auto._surrogate.solving import Solution
 from relcore_auto._surrogate.surrogate import Surrogate
 
-_ATTEMPTS = (0, 0, 1, 1)  # Of `Reach.points`, for directions that the earlier ones left open.
-_MOST_WIDE, _INSIDE = 32, 1  # Runs.
-_EARLY = 12
-_MOST_ERROR = 2.5  # In deviations of the inputs. A failure further from its own is another mode.
-_SAFE = 0.75  # In deviations of the inputs: the cheap model's margin where g is run far out.
+# The `attempt` of each call of `Reach.points`, which covers the directions that are still open.
+_ATTEMPTS = (0, 0, 1, 1)
+_MOST_WIDE = 32  # The most true runs far out, at a search depth of one.
+_INSIDE = 1  # True runs inside the cheap model's failure domain.
+_EARLY = 12  # A large search makes this many runs first, and stops if they give a lead.
+# A failure that the cheap model misses by more than this distance is another mode.
+_MOST_ERROR = 2.5
+_SAFE = 0.75  # Far out, g is run only where the cheap model is at least this distance from failure.
 
 
 def search(
     solution: Solution, known: Runs, cheap: Corrected, settings: Settings, room: float, run: Run
 ) -> tuple[Runs, Runs, bool]:
-    """The true runs that agree with the cheap model, the others, and whether `room` sufficed.
+    """Return the true runs that agree with the cheap model, the leads, and if `room` sufficed.
 
     The cheap model goes first, so that no true run is spent where a known mode fails.
     """
@@ -42,7 +45,7 @@ def search(
     wide = wide[:size]
     rest = np.vstack([inside, doubts(solution, known, max(size - len(wide) - _INSIDE, 0), rng)])
     own = wide + cheap.at(rest[: size - len(wide)]) if size > len(wide) else wide
-    # A mode that it lacks shows early as a rule, and the rest of the runs would then be wasted.
+    # A missing mode usually shows early, and the rest of the runs would then be wasted.
     first = run.whole_waves(_EARLY) if size >= 2 * max(_EARLY, settings.batch) else size
     found, leads = _compared(own[:first], surrogate, run)
     if first < size and not leads and run.allowance:
@@ -52,7 +55,7 @@ def search(
 
 
 def _compared(own: Runs, surrogate: Surrogate, run: Run) -> tuple[Runs, Runs]:
-    """True runs at the cheap model's points: those that agree with it, and the others."""
+    """Run g at the cheap model's points; return the runs that agree with it, and the leads."""
     fine = Runs.at(own.points, run)
     expected, after = (surrogate.before_and_after(x)[1] for x in (own, fine))
     falls, fails = expected - after, fine.margins <= 0

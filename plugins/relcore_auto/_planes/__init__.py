@@ -1,6 +1,16 @@
-"""The route for many components: planes stand for them, and are tested as any model is.
+"""The route for many components: planes stand for them, and are tested as any surrogate is.
 
-The evidence that admits it is that the planes explain the components' failures in a wide sample.
+It is taken only if the planes explain the components' failures in a wide sample, which is one drawn
+with standard deviations above one. This file holds the route's states.
+
+- `survey`: finds the planes, with the help of the files below.
+- `half_spaces`: the planes while they are being found.
+- `differences`: the components' gradients.
+- `spans`: the directions that each component depends on.
+- `ridges`: the planes of components that depend on one direction.
+- `descent`, `tiling`: those of components that depend on a few.
+- `averaging`, `time_steps`: those of components that depend on many.
+- `surrogate`: the finished planes, in the form that the tests of `_loop` need.
 """
 
 from __future__ import annotations
@@ -30,11 +40,14 @@ from relcore_auto._shared.route import (
 )
 from relcore_auto._shared.runs import Runs
 
-_MOST_NUMBERS = 20_000_000  # Components times inputs; one set of gradients is then 160 MB.
-_MOST_DEPTH = 40  # Failures that the system needs. A draw takes their square in time.
-_FIRST_LINES, _FIRST_ERROR = 24, 0.05
-_USUAL_SURVEY = 300  # Runs.
-_MOST_WORK, _MOST_RESTARTS = 10, 2  # Of a line. Sampling by sign would then be cheaper.
+_MOST_NUMBERS = 20_000_000  # The most components times inputs; one set of gradients is then 160 MB.
+# The most components that must fail together. A draw's time grows with their square.
+_MOST_DEPTH = 40
+_FIRST_LINES = 24  # The fewest lines of the first test, if the budget allows.
+_FIRST_ERROR = 0.05  # The error of the planes that this test assumes, as a distance.
+_USUAL_SURVEY = 300  # The runs that a survey usually takes.
+_MOST_WORK = 10  # Above this work (CoV² times lines), sampling by sign would be cheaper.
+_MOST_RESTARTS = 2  # The route gives up if the pooled tests are discarded more often than this.
 
 Fallback = Callable[[Runs, LinearSystem | None], Route]
 
@@ -46,6 +59,8 @@ def suits(system: System, dimension: int) -> bool:
 
 @attrs.frozen(eq=False)
 class Surveying:
+    """The state that finds the planes, and gives them a first test without checks."""
+
     settings: Settings
     plain: Runs
     runs: Runs
@@ -53,7 +68,7 @@ class Surveying:
     tangents: Tangents | None = None
 
     def step(self, run: Run) -> Step:
-        """First the tangents near the origin, which answer if the budget allows no more."""
+        """Take tangents near the origin, which answer if the budget ends; then survey."""
         try:
             if self.tangents:
                 return self._surveyed(self.tangents, run)
@@ -87,14 +102,16 @@ class Surveying:
 
 @attrs.frozen(eq=False)
 class _Testing:
+    """The state that tests the planes, and shifts them by what each test finds."""
+
     start: Surveying
     surrogate: PlaneSurrogate
     tests: tuple[Test, ...]
-    """The last three."""
+    """The last three tests."""
 
     search: str
     is_cut: bool
-    """The budget has kept the survey from some of its runs."""
+    """Whether the budget denied the survey some of its runs."""
 
     pool: PooledTests = attrs.field(factory=PooledTests)
     restarts: int = 0

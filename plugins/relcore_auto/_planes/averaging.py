@@ -13,17 +13,20 @@ from relcore_auto._planes.spans import descents
 from relcore_auto._shared.runs import Indices
 
 _MOST_STEPS = 12  # At a kink the mean of so many tangents is within about ten degrees.
-_ALIGNED = 0.99  # The cosine at which a smooth boundary's search has arrived.
-_KNOWN = 0.95  # The cosine at which it has run into a plane that is settled.
-_KINKED, _SCATTER = 3, 0.7  # After so many swings, tangents are taken this far to the side.
-_FIRST_STRIDE, _MOST_STRIDES = 0.3, 4  # Doubling, they reach 4.5 from a guess.
-_NARROWINGS = 2  # By the secant; they leave an error far below a shell's width.
+_ALIGNED = 0.99  # The search has arrived when the tangent has this cosine with the plane.
+_KNOWN = 0.95  # At this cosine with a settled plane, the search has only found that plane again.
+_KINKED = 3  # After this many swings back, the boundary is taken to have a kink.
+# Tangents are then taken at random offsets to the side, with this standard deviation.
+_SCATTER = 0.7
+_FIRST_STRIDE = 0.3  # The first step that is taken to bracket a crossing.
+_MOST_STRIDES = 4  # The steps double, so this many reach 4.5 from the guess.
+_NARROWINGS = 2  # Secant steps that then narrow the bracket.
 
 
 def crossings_along(
     owners: Indices, normals: Points, guesses: Values, run: Run, starts: Points | float = 0.0
 ) -> Values:
-    """How far along each line its owner begins to fail; infinite if not near the guess."""
+    """Return how far along each line its owner begins to fail; infinite if not near the guess."""
     origins = np.broadcast_to(starts, normals.shape)
 
     def at(rows: Indices, distances: Values) -> Values:

@@ -10,15 +10,17 @@ from relcore_auto._planes.half_spaces import SETTLED, Planes
 from relcore_auto._planes.spans import Spans, descents
 from relcore_auto._shared.runs import Indices
 
-_STEP = 0.05  # Long enough for a model that prints few digits.
-_LONGEST_MOVE = 2.0  # A tangent far from the boundary may put it anywhere.
-_ALIGNED, _ON_BOUNDARY = 0.99, 0.15  # A cosine and a distance, within which a plane has settled.
+_STEP = 0.05  # The finite-difference step. It is long enough for a g that prints few digits.
+# The longest step of a plane, since a tangent far from the boundary may put it anywhere.
+_LONGEST_MOVE = 2.0
+_ALIGNED = 0.99  # A plane has settled if a step leaves its normal within this cosine,
+_ON_BOUNDARY = 0.15  # and changes its distance by less than this.
 _ASIDE = (2.5, 4.5)  # A boundary is tried this far to either side of its design point.
-_BENT = 0.1  # Where it is nearer by more than this, it gets a plane of its own.
+_BENT = 0.1  # Where the boundary is nearer than the plane by more than this, it gets a new plane.
 
 
 def own_values(owners: Indices, points: Points, run: Run) -> Values:
-    """Each point's value of its owner."""
+    """Evaluate the points, and return at each the value of the component in `owners`."""
     size = 2**20 // (run.limit_state.system.size if run.limit_state.system else 1)
     found = np.empty(len(points))
     for rows in np.split(np.arange(len(points)), range(size, len(points), size)):
@@ -28,7 +30,7 @@ def own_values(owners: Indices, points: Points, run: Run) -> Values:
 
 
 def descend_in_spans(planes: Planes, rows: Indices, spans: Spans, run: Run) -> None:
-    """One step for each plane, by differences along its component's few axes."""
+    """Move each plane one step towards its design point, by differences along its few axes."""
     owners, points = planes.owners[rows], planes.betas[rows, None] * planes.normals[rows]
     which, ranks = np.nonzero(np.arange(len(spans.axes)) < spans.ranks[owners, None])
     axes = np.array([spans.axes[rank][owners[i]] for i, rank in zip(which, ranks, strict=True)])
@@ -46,7 +48,10 @@ def descend_in_spans(planes: Planes, rows: Indices, spans: Spans, run: Run) -> N
 
 
 def _move(planes: Planes, rows: Indices, points: Points, values: Values, by: Points) -> Values:
-    """Hasofer and Lind's step `by` gradients, halved where it swings back. Gives their lengths."""
+    """Take Hasofer and Lind's step with the gradients `by`, and return their lengths.
+
+    A turn that swings back is halved.
+    """
     before, distances = planes.normals[rows], planes.betas[rows]
     tangents, slopes = descents(by)
     sloping = (slopes > 0) & np.isfinite(values)
@@ -67,7 +72,10 @@ def _move(planes: Planes, rows: Indices, points: Points, values: Values, by: Poi
 
 
 def _add_wings(planes: Planes, rows: Indices, slopes: Values, spans: Spans, run: Run) -> None:
-    """Tangents of the parabola through a design point and a point beside it."""
+    """Add planes beside each design point, where the boundary bends towards the origin.
+
+    Each is a tangent of the parabola through the design point and a boundary point beside it.
+    """
     which, sideways = [], []
     for i, row in enumerate(rows.tolist()):
         axes = spans.of(planes.owners[row])
@@ -91,7 +99,10 @@ def _add_wings(planes: Planes, rows: Indices, slopes: Values, spans: Spans, run:
 
 
 def _add_opposites(planes: Planes, rows: Indices, slopes: Values, run: Run) -> None:
-    """A limit on a magnitude has a second design point, which a sample may have missed."""
+    """Add a plane across the origin from each design point, if the boundary is near there too.
+
+    A limit on a magnitude has such a second design point, which a sample may have missed.
+    """
     owners, normals, betas = planes.owners[rows], -planes.normals[rows], planes.betas[rows]
     new = np.flatnonzero(~planes.has_beside(owners, normals) & (betas > 0))
     gaps = own_values(owners[new], betas[new, None] * normals[new], run) / slopes[new]

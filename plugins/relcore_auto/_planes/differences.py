@@ -1,4 +1,4 @@
-"""The components' gradients, by the differences that a model's digits allow."""
+"""The components' gradients, by finite differences that suit the digits which g prints."""
 
 from __future__ import annotations
 
@@ -12,21 +12,28 @@ from relcore_auto._planes.spans import descents
 from relcore_auto._shared.route import Unsuited
 from relcore_auto._shared.runs import Runs
 
-_OFF_ORIGIN = 0.1  # A component such as c − |x| has a kink at the origin, and x² no slope.
-_NUDGE = 1e-6  # In each input. A smooth component changes by about this part of its spread.
-_NOISY = 1000  # Times that change, which no slope near the origin explains.
+# The standard deviation of the point for the first gradients. At the origin itself, c − |x| has a
+# kink and x² no slope.
+_OFF_ORIGIN = 0.1
+# A tiny step in each input. A smooth component changes by about this share of its spread.
+_NUDGE = 1e-6
+_NOISY = 1000  # A change of more than this multiple of that is noise, since no slope explains it.
 _VARIED = 0.3  # A component with this share of distinct values is no plateau.
-_COARSE_STEP = 0.5  # Three digits then give a direction well enough.
+# The step for a g with few digits. Three digits then give a direction well enough.
+_COARSE_STEP = 0.5
 
 
 @attrs.frozen
 class Differences:
     coarse: bool
-    """The model prints too few digits for the problem's own step."""
+    """Whether g prints too few digits for the problem's own difference step."""
 
     @classmethod
     def suited_to(cls, first: Runs, plain: Runs, run: Run) -> Differences:
-        """By two nudges, since one may happen to cross a step of the last digit."""
+        """Choose the step by nudging the first point, and raise `Unsuited` if g is noisy.
+
+        There are two nudges, since one may happen to cross a step of the last digit.
+        """
         nudged = first.points + _NUDGE * run.rng.standard_normal((2, run.dimension))
         ordered = np.sort(np.nan_to_num(plain.table, posinf=0, neginf=0), axis=0)
         varied = (np.diff(ordered, axis=0) > 0).mean(axis=0) > _VARIED
@@ -47,7 +54,7 @@ class Differences:
 
 @attrs.frozen(eq=False)
 class Tangents:
-    """Of all components, at one run near the origin."""
+    """The gradients of all components, at one run near the origin."""
 
     first: Runs
     differences: Differences
@@ -60,6 +67,7 @@ class Tangents:
         return cls(first, differences, differences(first.points[0], first.table[0], run))
 
     def probability(self, run: Run) -> float:
+        """Return roughly the system's probability if each component were its tangent plane."""
         assert run.limit_state.system
         planes = Planes(run.limit_state.system, run.dimension)
         normals, betas = tangent_planes(self.first, self.gradients)
@@ -72,6 +80,7 @@ class Tangents:
 
 
 def tangent_planes(at: Runs, gradients: Points) -> tuple[Points, Values]:
+    """Return each component's unit normal and β at a run; β is infinite without a slope."""
     normals, slopes = descents(gradients)
     with np.errstate(all="ignore"):
         return normals, np.where(slopes > 0, normals @ at.points[0] + at.table[0] / slopes, np.inf)

@@ -12,22 +12,24 @@ from relcore.sampling import LinearSystem, System
 from relcore_auto._shared.runs import Indices, Mask
 
 SETTLED = 6
-"""The visits after which a plane stays as it is."""
+"""The count of `Planes.visits` at which a plane is *settled*, and is moved no more."""
 
-_FARTHEST = 30.0
-_SAME = 0.995  # The cosine between two planes of one component, of which the nearer does for both.
+_FARTHEST = 30.0  # Planes beyond this distance are dropped.
+_SAME = 0.995  # Of a component's planes with a cosine above this, only the nearest is kept.
 _BESIDE = 0.7  # The cosine within which two directions belong to one region.
-_TRIAL_DRAWS = 200
+_TRIAL_DRAWS = 200  # The draws for a rough reliability index.
 _NEGLIGIBLE = 4.0  # A plane this much further than the system's index holds a millionth of it.
 
 
 class Planes:
+    """A mutable list of planes. A plane's *owner* is its component, which may have several."""
+
     def __init__(self, system: System, dimension: int) -> None:
         self.system = system
         self.owners = np.empty(0, int)
         self.normals, self.betas = np.empty((0, dimension)), np.empty(0)
         self.visits = np.empty(0, int)
-        """How often each has been moved to the tangent at its own closest point."""
+        """How often each plane has been moved; set to `SETTLED` once it has arrived."""
 
         self.turns = np.empty((0, dimension))
         """The last change of each normal."""
@@ -51,6 +53,7 @@ class Planes:
         return np.asarray((own & (normals @ self.normals.T > _BESIDE)).any(axis=1))
 
     def mirror(self, components: Mask) -> None:
+        """Add the mirror image through the origin of each settled plane of these components."""
         rows = np.flatnonzero(components[self.owners] & (self.visits >= SETTLED))
         self.add(self.owners[rows], -self.normals[rows], self.betas[rows], settled=True)
         self.drop_copies()
@@ -65,12 +68,12 @@ class Planes:
         self.keep(kept)
 
     def surrogate(self, index: float = math.inf) -> LinearSystem:
-        """Without the planes that are negligible beside a system of this reliability index."""
+        """Return the planes as a system, without those negligible at this reliability index."""
         near = self.betas < max(index, self.betas.min(initial=math.inf)) + _NEGLIGIBLE
         return LinearSystem(self.system, self.normals[near], self.betas[near], self.owners[near])
 
     def index(self, rng: np.random.Generator) -> float:
-        """Roughly the settled planes' reliability index. For a series, that of the nearest."""
+        """Return roughly the settled planes' reliability index; for a series, the least β."""
         rows = self.visits >= SETTLED
         if self.system.least == 1:
             return float(self.betas[rows].min(initial=math.inf))

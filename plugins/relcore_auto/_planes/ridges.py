@@ -6,16 +6,17 @@ import numpy as np
 
 from relcore.protocols import Values
 
-_SLACK = 0.1  # Along the direction. A boundary that is rough by less still suits a plane.
+# Values may rise within this distance: a boundary so little rough still suits a plane.
+_SLACK = 0.1
 _BASE = 1.0  # The least distance over which a slope is extrapolated.
 EVERYWHERE = -8.0
 """The distance of the plane of a component that always fails."""
 
 
 def crossings(along: Values, values: Values) -> list[tuple[float, float, bool]] | None:
-    """For each side that fails, its sign, its distance, and whether the sample brackets that.
+    """Return for each failing side its sign, its distance, and whether the sample brackets that.
 
-    None unless the values fall steadily on both sides of their peak, as no noise would.
+    Returns None unless the values fall steadily on both sides of their peak, as no noise would.
     """
     order = np.argsort(along)
     order = order[~np.isnan(values[order])]

@@ -1,4 +1,4 @@
-"""Planes as a model of the components, which lines can test."""
+"""Planes as a surrogate of the components, which lines can test."""
 
 from __future__ import annotations
 
@@ -14,21 +14,24 @@ from relcore_auto._loop.testing import Test
 from relcore_auto._shared.route import Unsuited
 from relcore_auto._shared.runs import Runs
 
-_DRAWS, _MOST_CENTRES = 1000, 1000
-_REMOTE = 50.0
+_DRAWS = 1000  # The size of one importance sample.
+_MOST_CENTRES = 1000  # The most planes of a series that get their own fan of lines.
+_REMOTE = 50.0  # Distances from failure are capped at this.
 _NEAR = 1.0  # Further from its planes, a component's value is not in proportion to the distance.
-_SECANTS = 5  # The runs nearest a component's planes, which give its slope.
-_TRUST = 2.0  # The runs that the common shift of all components counts as, for each one.
+_SECANTS = 5  # A component's slope comes from this many runs, those nearest its planes.
+_TRUST = 2.0  # In a component's shift, the common shift of all components counts as this many runs.
 
 
 @attrs.frozen(eq=False)
 class PlaneSurrogate:
-    """A column is a component's distance from its nearest half-space."""
+    """A surrogate whose columns are each component's distance from its nearest half-space."""
 
     planes: LinearSystem
     slopes: Values
+    """Each component's change of value per unit distance."""
+
     counts: Values
-    """For each component, the runs by which its planes have been moved."""
+    """For each component, the number of runs by which its planes have been moved."""
 
     @classmethod
     def of(cls, planes: LinearSystem, runs: Runs, run: Run) -> PlaneSurrogate:
@@ -58,7 +61,7 @@ class PlaneSurrogate:
         return np.where(telling & ~np.isnan(values), values - columns, 0.0).clip(-3, 3)
 
     def adjusted(self, test: Test) -> PlaneSurrogate:
-        """With each component's planes moved by its mean residual, as far as that is known."""
+        """Move each component's planes by its mean residual, shrunk towards the common one."""
         assert test.runs
         columns = self.columns(test.runs.points)
         near = np.abs(columns - self.margin(columns)[:, None]) < 0.1

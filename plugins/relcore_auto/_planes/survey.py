@@ -16,30 +16,42 @@ from relcore_auto._planes.spans import Spans
 from relcore_auto._shared.route import Unsuited
 from relcore_auto._shared.runs import Mask, Runs
 
-SCALES = [1.7, 2.4, 3.2]  # Of the wide draws. They suit β from about 2 to 7.
-_WIDE_DRAWS = 210  # A component at β = 5 fails at half a dozen of them.
+# The standard deviations of the wide draws. They suit β from about 2 to 7.
+SCALES = [1.7, 2.4, 3.2]
+# The size of the wide sample. A component at β = 5 fails at half a dozen of them.
+_WIDE_DRAWS = 210
 _REMOTE = 8.0  # A component further than this, that never failed, is not looked into.
-_REACH = 2.0  # Beyond the system's index, a plane is too unlikely to be worth a search.
+# A plane this much further than the system's index is too unlikely to be worth a search.
+_REACH = 2.0
 _OUTSIDE = 0.3  # A failure this far from its component's planes is unexplained.
-_STILL_FAILING = 0.1  # Of a component's usual size: what a rough span may add to a failure's value.
-_SEEN_INDEX, _SUITED_INDEX = 5.5, 4.5  # Beyond the first, a wider sample acts as for the second.
-_MIRRORED, _WITHOUT_UNUSED = 3, 40  # Wide points that are run again, changed.
-_FOR_TESTS = 50  # Runs of a budget that are held back.
+# A failure that is projected on its span still counts as one up to this share of the component's
+# usual size.
+_STILL_FAILING = 0.1
+_SEEN_INDEX = 5.5  # Beyond this reliability index, a second and wider sample is drawn.
+_SUITED_INDEX = 4.5  # Its scales are stretched by the ratio of the index to this.
+_MIRRORED = 3  # Wide points that are run again with their sign changed, to find even components.
+# Wide failures that are run again with the inputs that showed no slope at zero.
+_WITHOUT_UNUSED = 40
+_FOR_TESTS = 50  # The runs of a budget that are held back for tests.
 _ALL_ROUND = (
     "A component fails far more often than its planes explain, as a limit on a sum of squares "
     "does. Among many others it can be lost, so estimate it by itself too."
 )
 _MOST_LEADS = 6  # Rounds of following up unexplained failures.
 _MOST_GRADIENTS = 40  # Sets of differences that look for directions.
-_MOST_SEARCH = 40_000  # Evaluations; about a third of what the routes of one margin would take.
-_ANALOGIES = 6  # Trials that may fail. One costs far less than the search that it may save.
+# The most evaluations; about a third of what the routes without components would take.
+_MOST_SEARCH = 40_000
+# How often `time_steps.extend` may fail. A trial costs far less than the search that it may save.
+_ANALOGIES = 6
 _SHARED = 0.9  # The cosine within which one point's gradients serve another plane too.
-_WIDE_LEADS = 3  # Failures a round that get a set of differences, in many directions.
+_WIDE_LEADS = 3  # The most unexplained failures in a round that get differences in all the inputs.
 
 
 class Survey:
-    """A component is one of three kinds. A *ridge* depends on one direction. Another depends on a
-    few, its span, and is searched within those. The rest share gradients in all the inputs.
+    """The search for the planes of all components, which are of three kinds.
+
+    A *ridge* depends on one direction. The second kind depends on a few, its span, and is searched
+    within those. The rest are *wide*, and share gradients in all the inputs.
     """
 
     def __init__(self, tangents: Tangents, plain: Runs, depth: float, run: Run) -> None:
@@ -97,11 +109,11 @@ class Survey:
 
     @property
     def is_rough(self) -> bool:
-        """Some plane stands for a component that depends on many directions."""
+        """Whether some plane stands for a component that depends on many directions."""
         return bool(self._spans.wide[self.planes.owners].any())
 
     def index(self, run: Run) -> float:
-        """Roughly the reliability index, against which a plane is judged to matter."""
+        """Return roughly the reliability index, against which a plane is judged to matter."""
         return self.planes.index(run.rng)
 
     def _may_go_on(self, run: Run) -> bool:
@@ -124,7 +136,7 @@ class Survey:
         self._follow_wide(run)
 
     def _tile(self, run: Run) -> None:
-        """The components that matter, and have needed several planes for one region."""
+        """Tile each component that matters and has needed more than two planes, once."""
         planes, spans = self.planes, self._spans
         near = (planes.visits >= SETTLED) & (planes.betas < self.index(run) + _REACH)
         due = (np.bincount(planes.owners[near], minlength=len(self._tiled)) > 2) & ~self._tiled
@@ -139,7 +151,7 @@ class Survey:
         return outside & (sample.table <= 0)
 
     def _tangents(self, at: Runs, run: Run, known: Points | None = None) -> tuple[Points, Values]:
-        """Every component's tangent plane at a point. New directions may reveal ridges."""
+        """Return every component's tangent plane at a run; record new directions and ridges."""
         self._gradients += 1
         gradients = self._differences(at.points[0], at.table[0], run) if known is None else known
         self._unused &= ~np.nan_to_num(gradients).any(axis=0)
@@ -175,7 +187,10 @@ class Survey:
             wanted = wanted & (normals.any(axis=1) | ((table[row] > 0) & (failures[row] > 0)))
 
     def _even_components(self, run: Run) -> Mask:
-        """Those that opposite points give alike. An input with no slope must not matter."""
+        """Return which components have the same value at u and −u.
+
+        Raises `Unsuited` if the inputs that have shown no slope turn out to matter.
+        """
         rows = slice(None, None, len(self._wide.points) // _MIRRORED + 1)
         mirrored = Runs.at(-self._wide.points[rows], run).table
         if self._unused.any():
@@ -186,9 +201,9 @@ class Survey:
         return np.asarray(np.isclose(mirrored, self._wide.table[rows], 1e-3, 0).all(axis=0))
 
     def _follow_in_spans(self, among: Mask | bool, run: Run) -> Mask:
-        """A plane through each closest unexplained failure, as its own span shows it.
+        """Add a plane through each component's closest unexplained failure, projected on its span.
 
-        Returns the components that had one. No failure is tried twice.
+        Returns the components that had such a failure. No failure gives a plane twice.
         """
         planes, spans, sample, followed = self.planes, self._spans, self.seen, self._followed
         unexplained = self._unexplained(sample) & ~followed & ~spans.wide & among
@@ -220,19 +235,23 @@ class Survey:
         return np.isin(np.arange(planes.system.size), owners)
 
     def _widen_span(self, owner: int, failure: Runs, run: Run) -> None:
-        """A failure is lost in its span, so a direction is missing, or the component jumps."""
+        """Take a gradient at a failure that is safe once it is projected on its owner's span.
+
+        Either the span lacks a direction, or the component jumps.
+        """
         spans, rank = self._spans, self._spans.ranks[owner]
         if not self._may_go_on(run):
             return
         if self._gradients < _MOST_GRADIENTS:
             self._tangents(failure, run)
-        # The routes of one margin could not learn from a failure that the system survives.
+        # Give up only if the system fails too: the other routes see only its margin, and could not
+        # learn from this failure otherwise.
         if spans.ranks[owner] == rank and not spans.wide[owner] and failure.margins[0] <= 0:
             raise Unsuited
         spans.wide[owner] |= spans.ranks[owner] == rank
 
     def _follow_wide(self, run: Run) -> None:
-        """Tangents at a few unexplained failures of the components without a span."""
+        """Add tangents at a few unexplained failures of the wide components."""
         sample = self.seen
         rows = np.flatnonzero((self._unexplained(sample) & self._spans.wide).any(axis=1))
         for row in rows[np.argsort(np.linalg.norm(sample.points[rows], axis=1))][:_WIDE_LEADS]:
@@ -241,7 +260,7 @@ class Survey:
                 continue
             normals = self._tangents(sample[[row]], run)[0][owners]
             beside = self.planes.has_beside(owners, normals)
-            # A tangent far out may pass close to the origin, so the model says where it holds.
+            # A tangent far out may pass close to the origin, so runs of g find its distance.
             guesses = np.full(len(owners), self.index(run)).clip(0, _REMOTE)
             found = averaging.crossings_along(owners, normals, guesses, run)
             betas = np.where(beside, found, np.minimum(found, guesses + _REACH / 2))

@@ -14,10 +14,10 @@ from relcore_auto._shared.runs import Indices
 # Spheres this far beyond a component's design point are tried. The first leaves gaps between planes
 # no deeper than two shells, and beyond the second the density has fallen to a few thousandths.
 _BEYOND = (0.3, 1.2)
-_CANDIDATES = 600  # On a sphere of four dimensions, about four for each plane.
-_APART = 0.94  # The cosine between directions that are tried.
-_NEAR = 0.6  # A round goes on from the planes so far, by no more than this cosine.
-_MOST_ROUNDS = 6  # They reach the far side.
+_CANDIDATES = 600  # Directions on a sphere in four dimensions, about four for each plane.
+_APART = 0.94  # The largest cosine between two directions that are tried.
+_NEAR = 0.6  # A round tries only directions with at least this cosine to an existing plane.
+_MOST_ROUNDS = 6  # So many rounds reach the far side of the sphere.
 
 
 def tile(planes: Planes, owners: Indices, spans: Spans, medians: Values, run: Run) -> None:
@@ -51,6 +51,7 @@ def _sphere(axes: Points, run: Run) -> Points:
 
 
 def _apart(directions: Points) -> Points:
+    """Return a greedy choice of directions with cosines below `_APART`."""
     chosen = directions[:0]
     while len(directions):
         chosen = np.vstack([chosen, directions[:1]])

@@ -2,7 +2,7 @@
 
 Where components are the steps of one process, a design point is about the same combination of the
 gradients of the steps before and after it, whichever step it belongs to. Every such guess is tried
-on the model.
+on g.
 """
 
 from __future__ import annotations
@@ -15,17 +15,19 @@ from relcore_auto._planes.averaging import crossings_along
 from relcore_auto._planes.half_spaces import SETTLED, Planes
 from relcore_auto._shared.runs import Indices, Mask
 
-_WINDOW = 500  # Steps to either side. The fit takes their cube in time.
-_RIDGE = 1e-4  # Neighbouring gradients are nearly parallel, so the fit needs one.
-_TRIED, _LEAST_STEPS = 3, 8  # Steps on which the analogy is tested; with fewer it saves nothing.
+_WINDOW = 500  # Time steps to either side that enter the fit, whose time grows with their cube.
+_RIDGE = 1e-4  # The fit's ridge penalty, since neighbouring gradients are nearly parallel.
+_TRIED = 3  # The time steps on which the guess is tried first.
+_LEAST_STEPS = 8  # With fewer unsettled time steps than this, guessing saves nothing.
+# A guess passes if its crossing is at most this much further than the old normal's.
 _NO_WORSE = 0.05
 _SAME_SIDE = 0.2  # The cosine above which a guess replaces a plane that has not been moved.
 
 
 def extend(planes: Planes, leader: int, gradients: Points, even: Mask, run: Run) -> bool:
-    """Carry a settled plane over to other components. `gradients` are unit vectors at the origin.
+    """Carry a settled plane over to other time steps, and return whether the guesses held.
 
-    Returns whether the analogy holds.
+    `gradients` has each component's first unit gradient, usually from near the origin.
     """
     owner, distance = planes.owners[leader], planes.betas[leader]
     waiting = np.flatnonzero((planes.visits < SETTLED) & (abs(planes.owners - owner) <= _WINDOW))
@@ -55,6 +57,7 @@ def extend(planes: Planes, leader: int, gradients: Points, even: Mask, run: Run)
 
 
 def _shifted(normal: Points, owner: int, others: Indices, gradients: Points) -> Points:
+    """Return normals for the `others`: the owner's combination of gradients, shifted in time."""
     # A component with two sides has a gradient of either sign.
     flips = np.einsum("ij,ij->i", gradients[1:], gradients[:-1]) < 0
     gradients = gradients * np.cumprod(np.append(1, 1 - 2 * flips))[:, None]

@@ -1,4 +1,17 @@
-"""Sampling by the sign of g, where no model of it can be learnt; and last, subset simulation."""
+"""The route "sampling by sign", for when no surrogate can be learnt; and last, subset simulation.
+
+It is importance sampling of g itself, whose estimate uses only whether each point fails. This file
+holds the states that choose a density.
+
+- `widening`: the wide samples that find the first failures.
+- `modes`: a density on the modes' planes, for a g with a slope.
+- `fits`: densities that are fitted to the failures, which need no slope.
+- `histograms`: one of those densities, a product of histograms.
+- `rare`: the density for the rare values of discrete inputs.
+- `pilots`: the pilot samples that train a density, and the final sample.
+- `blocks`: one block of thinned importance sampling.
+- `coverage`: the check that a density reaches all known failure regions.
+"""
 
 from __future__ import annotations
 
@@ -21,12 +34,12 @@ from relcore_auto._signs.rare import RareValues
 from relcore_auto._signs.widening import Wide
 
 _LEAST_PLAIN = 300  # The fewest draws that an estimate rests on.
-_MOST_FOR_DENSE = 100  # Inputs, beyond which no fit learns modes that each depend on many.
+_MOST_FOR_DENSE = 100  # With more inputs than this, no fit learns modes that each depend on many.
 
 
 @attrs.frozen(eq=False)
 class Plain:
-    """Failure is not rare."""
+    """Plain Monte Carlo, for failure that is not rare."""
 
     tally: Tally = attrs.field(factory=Tally)
 
@@ -38,14 +51,16 @@ class Plain:
 
 @attrs.frozen(eq=False)
 class Widening:
-    """Planes for the modes if g has a slope, and else densities that are fitted to failures."""
+    """The state that draws a wide sample, and then seeks the modes' planes or fits a density."""
 
     earlier: Points
+    """The failures that earlier routes found."""
+
     rare: RareValues | None = None
-    """Those that bring failure. The other modes are then searched for without them."""
+    """The rare values, if one brings failure. The other modes are searched for without them."""
 
     planes: LinearSystem | None = None
-    """Those of a system's components. For a series they are its modes."""
+    """The planes of a system's components, if known. For a series they are its modes."""
 
     def step(self, run: Run) -> Step:
         if self.planes and self.planes.system.least == 1:
@@ -66,6 +81,8 @@ class Widening:
 
 @attrs.frozen(eq=False)
 class _Fitting:
+    """The state that turns to fitted densities, or to subset simulation if those cannot work."""
+
     wide: Wide
     modes: Modes
     given_up: bool = False
@@ -84,7 +101,7 @@ class _Fitting:
 
 @attrs.frozen(eq=False)
 class Subset:
-    """The driver pools further runs on the first one's levels, so no run is lost."""
+    """Subset simulation, the last resort. Repetitions are pooled on the first one's levels."""
 
     scheme: AdaptiveScheme[Any]
     state: Any

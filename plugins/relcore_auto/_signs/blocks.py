@@ -1,4 +1,8 @@
-"""A block of importance sampling, which evaluates few of the draws that would count for little."""
+"""A block of importance sampling, which evaluates few of the draws that would count for little.
+
+A *block* is a sample from one fixed density. Its *work* is its CoV² times its evaluations, so a
+target CoV of c needs work / c² evaluations.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +16,12 @@ from relcore.protocols import Points, Values
 from relcore.sampling import StandardNormal, importance_estimate
 from relcore_auto._shared.route import Name
 
-_TRIAL_DRAWS = 300
-_PARTS = np.linspace(0, 0.7, 15)  # Of the draws, that may be thinned.
-_LEAST_EFFECTIVE = 25
-# The failure sample is for explanations, and must not fill the memory.
-_MOST_KEPT_NUMBERS, _LEAST_KEPT = 200_000, 1000
+_TRIAL_DRAWS = 300  # Draws, not evaluated, that show the distribution of the weights.
+_PARTS = np.linspace(0, 0.7, 15)  # The shares of the draws that are tried for thinning.
+_LEAST_EFFECTIVE = 25  # The fewest earlier failures from which thinning is planned.
+# The most coordinates in a result's failure sample, which must not fill the memory.
+_MOST_KEPT_NUMBERS = 200_000
+_LEAST_KEPT = 1000  # The failures that this limit allows however many inputs there are.
 
 
 def _log_weights(density: Distribution, points: Points) -> Values:
@@ -24,7 +29,7 @@ def _log_weights(density: Distribution, points: Points) -> Values:
 
 
 def cut(sample: WeightedSample, least: float) -> WeightedSample:
-    """With the largest weights cut down, until the effective size is at least that."""
+    """Return the sample with its largest weights capped, to reach the effective size `least`."""
     for cap in np.sort(sample.log_weights)[::-1][: int(least) + 1]:
         capped = attrs.evolve(sample, log_weights=sample.log_weights.clip(max=cap))
         if capped.effective_size >= least:
@@ -38,13 +43,14 @@ class Thinned:
 
     density: Distribution
     log_least: float
-    """A smaller weight is raised to this."""
+    """The log of the least weight. A lighter draw is either dropped or raised to this weight."""
 
     kept: float
+    """The expected share of the draws that are evaluated."""
 
     @classmethod
     def of(cls, density: Distribution, failures: WeightedSample | None, run: Run) -> Thinned:
-        """As far as would have lowered the work, for these earlier failures."""
+        """Return the thinning that would have given the least work on these earlier failures."""
         if not failures or len(failures) < _LEAST_EFFECTIVE:
             return cls(density, -math.inf, 1.0)
         failures = cut(failures, _LEAST_EFFECTIVE)
@@ -58,11 +64,12 @@ class Thinned:
         return cls(density, float(levels[best, 0]), float(kept[best]))
 
     def log_rate(self, points: Points) -> Values:
-        """The density of the draws that are evaluated; it integrates to `kept`."""
+        """Return the log-density of the draws that are evaluated, which integrates to `kept`."""
         most = StandardNormal(points.shape[1]).logpdf(points) - self.log_least
         return np.minimum(self.density.logpdf(points), most)
 
     def choose(self, n: int, rng: np.random.Generator) -> tuple[WeightedSample, int]:
+        """Return about `n` weighted points to evaluate, and the number of draws they stand for."""
         points = self.density.sample(math.ceil(n / self.kept), rng)
         drawn = WeightedSample(points, _log_weights(self.density, points))
         kept = drawn[drawn.log_weights + rng.standard_exponential(len(drawn)) > self.log_least]
@@ -77,7 +84,7 @@ class Block:
 
     @classmethod
     def drawn(cls, plan: Thinned, n: int, run: Run) -> Block:
-        """About `n` evaluations, or as many as the budget has left."""
+        """Draw a block of about `n` evaluations, or as many as the budget has left."""
         chosen, draws = plan.choose(n, run.rng)
         if (affordable := run.affordable(max(len(chosen), 1))) < len(chosen):
             chosen, draws = chosen[:affordable], max(round(draws * affordable / len(chosen)), 1)
@@ -95,7 +102,7 @@ class Block:
 
     @property
     def work(self) -> float:
-        """CoV² times evaluations, which more evaluations would leave as it is."""
+        """CoV² times evaluations, which does not depend on the size of the block."""
         if not self.failures:
             return math.inf
         return self.evaluations * (1 / self.failures.effective_size - 1 / self.draws)

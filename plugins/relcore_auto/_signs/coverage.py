@@ -1,4 +1,4 @@
-"""Regions that a density leaves out, as chains from wide failures show them."""
+"""Finding the failure regions that a density leaves out, by Markov chains from wide failures."""
 
 from __future__ import annotations
 
@@ -13,13 +13,19 @@ from relcore_auto._shared.chains import trails
 from relcore_auto._shared.runs import Mask
 from relcore_auto._signs.blocks import Block
 
-_CHAINS, _SWEEPS, _MORE_SWEEPS = 20, 24, 60
-_NEGLECTED = 15.0  # Times a usual weight. A region of such weights would be drawn too seldom.
+_CHAINS = 20  # The most chains. They start at the failures that the density covers worst.
+_SWEEPS = 24  # The steps of each chain.
+_MORE_SWEEPS = 60  # Further steps for a chain that ends where the density is too low.
+# A region is drawn too seldom if its weights exceed this multiple of a usual weight.
+_NEGLECTED = 15.0
 _ALIKE = 0.5  # The cosine at which two chains' means are taken to be of one region.
 
 
 def patches(density: Distribution, pilot: Block, failures: Points, run: Run) -> list[Distribution]:
-    """Gaussians at those, if any. A chain keeps to its region, and tends to its likeliest part."""
+    """Return a mixture of Gaussians at the neglected regions, in a list that is empty if none.
+
+    A chain keeps to its region, and tends to the likeliest part of it.
+    """
     probability = pilot.estimate("").probability
 
     def excess(points: Points) -> Values:

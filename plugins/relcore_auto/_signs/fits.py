@@ -1,7 +1,7 @@
 """Sampling that needs no slope: densities of several kinds, fitted to the failures alone.
 
-The evidence that admits it is that its pilot samples come to have even weights, and that the
-density reaches the places to which chains from wide failures lead.
+A density is accepted once its pilot samples have even enough weights, and it reaches the places to
+which chains from wide failures lead.
 """
 
 from __future__ import annotations
@@ -22,18 +22,24 @@ from relcore_auto._signs.histograms import HistogramFitter, Histograms
 from relcore_auto._signs.modes import AS_SYSTEM, Modes
 from relcore_auto._signs.widening import Wide
 
-_WIDENED = (1.5, 5)  # Inputs a point that the first sample widens, beside half of them.
-_FIRST_FAILURES = 50
-# Effective failures. The largest weights are cut until there are so many; fewer for histograms,
-# which learn from every input of a point.
-_LEAST_FITTED, _LEAST_FOR_HISTOGRAMS, _LEAST_FOR_SHARES = 50, 14, 20
+# The first density's parts widen this many inputs of a point on average, or half of them.
+_WIDENED = (1.5, 5)
+_FIRST_FAILURES = 50  # The failures that the wide sample is extended to.
+_LEAST_FITTED = 50  # Before a fit, the largest weights are capped until the effective size is this.
+_LEAST_FOR_HISTOGRAMS = 14  # Histograms need fewer, since they learn from every input of a point.
+_LEAST_FOR_SHARES = 20  # The same, for choosing the mixture's shares.
+# No more failures are kept for fitting once they hold this many coordinates.
 _MOST_KEPT_NUMBERS = 600_000
-_LEAST_SHARE, _DEFENCE = 0.03, 0.07  # For each kind of fit, and for the first sample's density.
-_ANCHORS_SHARE, _RARE_SHARE = 0.2, 0.25
-# A model that draws its own noise also fails, though seldom, where weights are large. Its Gaussian
-# moves this part of the way to the origin, and gets this share beside one for all the kinds.
-_NEARER, _RANDOM_SHARE = 0.25, 3.0
-_MOST_KNOWN, _MOST_SPIKES = 5, 8  # Directions from gradients, and from the failures' spread.
+_LEAST_SHARE = 0.03  # The least share of each kind of fit. The shares below are on the same scale.
+_DEFENCE = 0.07  # The share that the first density keeps, in case the fits lose a region.
+_ANCHORS_SHARE = 0.2  # The share of the Gaussians at regions that the fits left out.
+_RARE_SHARE = 0.25  # The least share of the density for rare values.
+# A g that draws its own noise also fails, though seldom, where weights are large. So its Gaussian
+# moves this share of the way to the origin.
+_NEARER = 0.25
+_RANDOM_SHARE = 3.0  # For such a g, this is added to the Gaussian's share.
+_MOST_KNOWN = 5  # The most directions that the fits' subspace takes from gradients.
+_MOST_SPIKES = 8  # The most that it takes from the failures' spread.
 
 
 @attrs.frozen(eq=False)
@@ -43,14 +49,27 @@ class Fits:
     wide: Wide
     modes: Modes
     first: Distribution
+    """The density that is used before any fit."""
+
     is_random: bool
+    """Whether g gave two different values at one point."""
+
     blocks: tuple[tuple[Thinned, int], ...]
+    """The density and the number of draws of each block so far."""
+
     points: Points
+    """The failures of all those blocks."""
+
     log_sums: Values
-    """All blocks count as one sample of their mixture (Cornuet et al., 2012), of this density."""
+    """At each of those failures, the log of the sum over blocks of draws times density.
+
+    All blocks thus count as one sample of their mixture (Cornuet et al., 2012).
+    """
 
     shares: Values
     anchors: tuple[Distribution, ...]
+    """Gaussians at the regions that the fits were found to leave out."""
+
     fits: tuple[Distribution, ...] = ()
     unchecked: Points | None = None
     """The failures from before the first fit, until chains from them have checked the density."""
@@ -116,7 +135,7 @@ class Fits:
         return attrs.evolve(self, blocks=blocks, points=points, log_sums=np.append(older, logs))
 
     def _best_shares(self, failures: WeightedSample) -> Values:
-        """Towards the least variance (Douc et al., 2007), by failures that no fit has seen."""
+        """Return shares nearer the least variance (Douc et al., 2007), from fresh failures."""
         failures = cut(failures, _LEAST_FOR_SHARES)
         logs = np.array([fit.logpdf(failures.points) for fit in self.fits])
         latest = self.density.logpdf(failures.points)
@@ -132,7 +151,7 @@ class Fits:
         return shares
 
     def checked(self, pilot: Block, run: Run) -> tuple[Fits, bool]:
-        """Chains from wide failures, each kept in its region, must end where the density is."""
+        """Check once that chains from wide failures end where the density is; patch it if not."""
         if self.unchecked is None:
             return self, True
         found = [np.vstack([self.unchecked, self.wide.earlier])]
@@ -146,9 +165,9 @@ class Fits:
 
 
 def _subspace(sample: WeightedSample, known: Points) -> Subspace | None:
-    """The known directions, and those of the mean and the spread that chance does not explain.
+    """Return the span of the known directions, and of any significant mean and spread.
 
-    None if that would save no coordinate.
+    Returns None if that would save no coordinate.
     """
     size, d = sample.effective_size, sample.points.shape[1]
     known = (subspace := Subspace.spanning(known, most=_MOST_KNOWN)).basis

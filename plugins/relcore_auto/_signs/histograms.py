@@ -17,14 +17,19 @@ from relcore.sampling import StandardNormal
 _EDGES = np.concatenate([[-np.inf], np.linspace(-8, 8, 65), [np.inf]])
 _SIDES = np.where(_EDGES[1:] > 0, 1.0, -1.0)
 _INNER, _OUTER = np.sort(np.abs([_EDGES[:-1], _EDGES[1:]]), axis=0)
+# Each bin's probability under the standard normal law.
 _OWN = scipy.special.ndtr(-_INNER) - scipy.special.ndtr(-_OUTER)
+# Each bin's probability under a far wider law.
 _WIDE = np.exp(-0.5 * (_INNER / 4.5) ** 2) / np.exp(-0.5 * (_INNER / 4.5) ** 2).sum()
 
-_WIDENED = 0.15  # Inputs a point that are drawn wide whatever the fit, for modes that it has lost.
-_SPREAD = 0.1  # Of a bin's count, that goes to each neighbour.
+# The mean number of a point's inputs that are drawn wide whatever the fit, for modes it has lost.
+_WIDENED = 0.15
+_SPREAD = 0.1  # In the tails, this share of a bin's count moves to its outer neighbour.
 _IMAGINED = 2.0  # Draws of the inputs' own law that each group is taken to have seen.
-_MOST_GROUPS, _ITERATIONS = 12, 8
-_LEAST_GAIN = 14.0  # In log-likelihood. Chance gives a new group about half its number of bins.
+_MOST_GROUPS = 12  # The most groups of inputs, each with one histogram.
+_ITERATIONS = 8  # EM iterations for each number of groups.
+# The log-likelihood that a new group must gain. Chance gives about half its number of bins.
+_LEAST_GAIN = 14.0
 
 
 class Histograms:
@@ -35,7 +40,7 @@ class Histograms:
 
     @classmethod
     def widening(cls, share: float, dimension: int) -> Histograms:
-        """Each input is far wider than its own law with this probability."""
+        """Return a density that draws each input from the wide law with the chance `share`."""
         return cls(np.tile((1 - share) * _OWN + share * _WIDE, (dimension, 1)))
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
@@ -69,6 +74,7 @@ def _bins(points: Points) -> NDArray[np.intp]:
 
 
 def _histograms(counts: Points) -> Points:
+    """Return smoothed probabilities of the bins, for each row of counts."""
     padded = np.pad(counts, ((0, 0), (1, 1)), "edge")
     # Outwards only: beyond a failure the inputs fail too as a rule, and before it they need not.
     inward = np.where(_SIDES > 0, padded[:, :-2], padded[:, 2:])
@@ -79,7 +85,10 @@ def _histograms(counts: Points) -> Points:
 
 
 def _grouped(counts: Points) -> Points:
-    """A mixture of multinomials by EM. The input that is fitted worst starts each new group."""
+    """Return each input's histogram, from a mixture of multinomials that is fitted by EM.
+
+    The input that is fitted worst starts each new group.
+    """
     members = np.ones((len(counts), 1))
     best, alone = -math.inf, (counts * np.log(_histograms(counts))).sum(axis=1)
     for groups in range(1, _MOST_GROUPS + 1):

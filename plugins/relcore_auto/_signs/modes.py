@@ -1,7 +1,8 @@
 """Many modes in one margin: a plane for each, and an estimate of those that were not found.
 
-The evidence that admits it is that g has a slope at its boundary, and that the planes come to
-explain the failures of fresh wide samples at a cost below that of the other routes.
+This needs g to have a slope at its boundary, and the planes to explain the failures of fresh wide
+samples at a cost below that of the other routes. A plane *explains* a failure that lies in or near
+its half-space.
 """
 
 from __future__ import annotations
@@ -25,25 +26,34 @@ from relcore_auto._signs.pilots import Pilots
 from relcore_auto._signs.widening import Wide
 
 _SLACK = 0.25  # A failure this close to a plane is explained by it.
-_FIRST_FAILURES, _ROUND_FAILURES = 80, 60  # The least of a wide sample.
-_PER_PLANE = 1.5  # A later round's failures for each plane, which few modes then escape.
-_IN_USE = 0.1  # Of a unit normal.
+_FIRST_FAILURES = 80  # The failures that the first wide sample aims at.
+_ROUND_FAILURES = 60  # The fewest that a later one aims at.
+_PER_PLANE = 1.5  # A later sample's failures for each known plane, so that few modes escape it.
+_IN_USE = 0.1  # An input takes part in a mode if its entry in the unit normal exceeds this.
 _TRIAL = 6  # Failures that are followed before the number of modes is guessed.
-_MOST_SEARCH, _MOST_FOR_SPARSE, _MOST_FOR_CORNERS = 80_000, 20_000, 3_000  # Evaluations.
-_MOST_FRUITLESS = 0.5  # Of the failures followed, beside a few, that may end outside their plane.
-_SAME, _NEW = 0.99, 0.85  # Cosines. Draws at a plane reach no other that is further off.
-_NEGLIGIBLE = 0.25  # In targets: a remainder that ends the search.
-_MOST_ROUNDS = 12
-_HEAVY, _LEADS = 30, 6  # Times a typical weight; and how many such failures a block follows.
-_WITHIN, _LEAST_WITHIN, _MOST_WITHIN = 0.35, 0.05, 0.6  # The half-spaces' share of the draws.
-_USUAL_WORK = 30  # CoV² times the evaluations of a whole run on many modes.
+_MOST_SEARCH = 80_000  # The most evaluations for following failures to their planes.
+_MOST_FOR_SPARSE = 20_000  # The same if the modes are sparse, which histograms can learn too.
+_MOST_FOR_CORNERS = 3_000  # The same if they are sparse, and mostly corners.
+# The search gives up if over this share of the followed failures, plus one, stay unexplained.
+_MOST_FRUITLESS = 0.5
+_SAME = 0.99  # Planes with a cosine above this are the same, unless the new one is nearer.
+_NEW = 0.85  # Below this cosine two planes are distinct modes: draws at one do not reach the other.
+_NEGLIGIBLE = 0.25  # The search ends when the remainder is below this share of the target CoV.
+_MOST_ROUNDS = 12  # The most wide samples after the first.
+# A failure with this multiple of a typical weight is followed, if no plane explains it.
+_HEAVY = 30
+_LEADS = 6  # The most such failures that are followed for each block.
+_WITHIN = 0.35  # The first share of the draws that come from the half-spaces.
+_LEAST_WITHIN = 0.05  # The least that this share becomes.
+_MOST_WITHIN = 0.6  # The most that it becomes.
+_USUAL_WORK = 30  # CoV² times all the evaluations that a problem with many modes usually takes.
 AS_SYSTEM = "; given as a system's components, these modes would cost far fewer evaluations"
-_MANY = 4  # Planes from which the components would save evaluations.
+_MANY = 4  # From this many planes, giving the modes as components would save evaluations.
 
 
 @attrs.frozen(eq=False)
 class Modes:
-    """A plane for each so far. Its density mixes unit Gaussians at them with their half-spaces."""
+    """A plane for each mode so far. The density mixes their half-spaces with unit Gaussians."""
 
     normals: Points
     betas: Values
@@ -57,16 +67,24 @@ class Modes:
     """The failures that were followed, and stayed unexplained."""
 
     faces: tuple[tuple[int, Plane], ...] = ()
+    """The faces of corners, each with the index of the plane that cuts across its corner."""
+
     anchors: tuple[Distribution, ...] = ()
-    """Where the fruitless failures lead, if the planes leave that out."""
+    """Gaussians where chains from the fruitless failures end, if the planes leave that out."""
 
     remainder: float | None = None
-    """Once the search has ended, the modes not found as a part of those found."""
+    """Once the search has ended, the probability of the missed modes relative to those found."""
 
     within: float = _WITHIN
+    """The share of the draws that come from the half-spaces."""
+
     followed: int = 0
     sparse: int = 0
+    """How many of the followed failures had a sparse gradient."""
+
     mirrors: int = 0
+    """How many planes were found across the origin from another."""
+
     spent: int = 0
 
     @classmethod
@@ -80,11 +98,11 @@ class Modes:
 
     @property
     def are_sparse(self) -> bool:
-        """Most modes so far depend on a few inputs each."""
+        """Whether most modes so far depend on a few inputs each."""
         return 2 * self.sparse >= self.followed - len(self.fruitless)
 
     def holding(self, points: Points, slack: float = _SLACK) -> Mask:
-        """For each point, the planes that explain it."""
+        """Return for each point and plane whether the plane explains the point."""
         inside: Mask = points @ self.normals.T > self.betas - slack
         for owner, face in self.faces:
             inside[:, owner] &= points @ face.normal > face.beta - slack
@@ -95,13 +113,16 @@ class Modes:
 
     @property
     def most_search(self) -> int:
-        """Histograms learn sparse modes too, and any number of combinations of them."""
+        """The evaluations that the search may take.
+
+        Sparse modes get fewer, since histograms learn those too, and any combinations of them.
+        """
         if not self.are_sparse:
             return _MOST_SEARCH
         return _MOST_FOR_CORNERS if len(self.faces) > 2 * len(self.betas) else _MOST_FOR_SPARSE
 
     def following(self, failure: Values, run: Run) -> Modes:
-        """With the plane that this failure leads to."""
+        """Follow a failure, and return the modes with any new plane that it leads to."""
         before, modes = run.limit_state.evaluations, self
         try:
             usual = (np.abs(self.slopes) > _IN_USE).sum(axis=0) / (len(self.slopes) + 1)
@@ -174,7 +195,7 @@ class Modes:
         return attrs.evolve(self, anchors=tuple(anchors)), not anchors
 
     def completed(self, estimate: Estimate) -> Estimate:
-        """The remainder is known roughly, so all of it counts as error too."""
+        """Add the remainder to the estimate. It is known roughly, so it all counts as error too."""
         factor = 1 + (self.remainder or 0)
         cov = math.hypot(estimate.cov, 1 - 1 / factor)
         return attrs.evolve(estimate, probability=estimate.probability * factor, cov=cov)
@@ -182,7 +203,7 @@ class Modes:
 
 @attrs.frozen(eq=False)
 class ModeSearch:
-    """One step a wide sample, whose unexplained failures are all followed."""
+    """The search for modes. Each step draws a wide sample and follows its unexplained failures."""
 
     wide: Wide
     modes: Modes
@@ -217,7 +238,10 @@ class ModeSearch:
         return later, expecting(progress, cost, run)
 
     def _explained(self, wide: Wide, run: Run) -> tuple[Modes, float | None]:
-        """With what the rest of the search may cost; None if it is not worth going on."""
+        """Follow the sample's unexplained failures; return the modes and the cost still expected.
+
+        The cost is None if the search is not worth going on with.
+        """
         modes, fresh, cost = self.modes, np.ones(len(wide.points), bool), 0.0
         while (open_ := fresh & ~modes.explain(wide.points)).any():
             fresh[row := open_.argmax()] = False
@@ -232,9 +256,10 @@ class ModeSearch:
 
 
 def _missed(planes: Modes, known: int, wide: Wide) -> float:
-    """A mode that a sample finds with the chance π stands for (1 − π)/π that it did not.
+    """Return the probability of the modes not found, relative to that of the planes.
 
-    That is Horvitz and Thompson's estimate, from the planes beyond the first `known`.
+    A mode that a sample finds with the chance π stands for (1 − π)/π like it that were missed. That
+    is Horvitz and Thompson's estimate, here from the planes after the first `known`.
     """
     distinct = (np.tril(planes.normals @ planes.normals.T, -1) < _NEW).all(axis=1)
     # A point is followed only if no other mode fails there, and a corner has fewer than its plane.

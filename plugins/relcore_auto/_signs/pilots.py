@@ -1,6 +1,7 @@
 """Importance sampling in blocks, each from a density that the blocks before it have shaped.
 
-A block's density does not depend on the block itself, so the mean of any number is unbiased.
+*Pilot* blocks only train the density, and the final sample gives the estimate. A block's density
+does not depend on the block itself, so the mean of any number is unbiased.
 """
 
 from __future__ import annotations
@@ -16,26 +17,43 @@ from relcore import Distribution, Estimate, Progress, Run
 from relcore_auto._shared.route import USUAL_TARGET, Route, Step, expecting, target_of
 from relcore_auto._signs.blocks import Block, Thinned
 
-_PILOT, _PILOT_GROWTH, _MOST_PILOTS = 400, 1.15, 10  # They cost 8,000 in all.
-_LEAST_EFFECTIVE = 18  # Failures in a pilot sample, from which its work is known roughly.
-_PER_EVALUATION = 0.006  # Work passes at which a CoV of 0.05 costs 2.4 times the pilots.
-_BLOCK, _BLOCKS, _LAST_BLOCKS = 200, 5, 12  # The least; and parts of all that will be needed.
-_COSTLY = 0.3  # Of the final sum. To outweigh a larger weight would take six times the sample.
+_PILOT = 400  # The evaluations of the first pilot.
+_PILOT_GROWTH = 1.15  # The factor by which each pilot is larger than the last.
+_MOST_PILOTS = 10  # So many pilots cost about 8,000 evaluations in all.
+# The effective number of failures from which a sample's work is roughly known.
+_LEAST_EFFECTIVE = 18
+# The work that is good enough, per evaluation spent on pilots. A CoV of 0.05 then costs 2.4 times
+# as much as they did.
+_PER_EVALUATION = 0.006
+_BLOCK = 200  # The fewest evaluations of a block of the final sample.
+_BLOCKS = 5  # The final sample's expected size is divided into this many blocks.
+_LAST_BLOCKS = 12  # Each later block adds the sample's size over this.
+# The final sample starts again if one weight would hold this share of its sum. To outweigh it would
+# take six times the sample.
+_COSTLY = 0.3
 # A small sample tends to lack the few large weights, and so to stop early and low. So the final one
-# is at least this part of what has been spent, within that range.
-_LEAST_PART, _LEAST = 0.45, (2000, 6000)
-_AFTER_PATCHING = 2  # Times that, if the density has had to be patched.
-_LONG_SEARCH, _LONG_PART = 15_000, 1.5  # A longer search means a rough shape, and heavier tails.
-_LEAST_COV = 0.7  # In targets. The search has left out what seemed small beside the target.
-_RARE = 1e-4  # What makes a likelier failure dear here, such as noise, does so for subsets too.
-_MOST_RESTARTS = 2
-_NEGLECTED = 0.08  # A larger share of the weights marks a place that the density neglects.
+# has at least this share of the evaluations made before it.
+_LEAST_PART = 0.45
+_LEAST = (2000, 6000)  # The range, in evaluations, to which that least size is clipped.
+_AFTER_PATCHING = 2  # The factor on the least size if the density has had to be patched.
+# More evaluations than this before the final sample mean a rough shape, and heavier tails.
+_LONG_SEARCH = 15_000
+_LONG_PART = 1.5  # The final sample then has at least this multiple of the excess.
+# The least CoV that is claimed, as a share of the target: the search has left out what seemed small
+# beside the target.
+_LEAST_COV = 0.7
+# Subset simulation is costed at this probability at most. What makes a likelier failure dear here,
+# such as noise, makes it dear there too.
+_RARE = 1e-4
+_MOST_RESTARTS = 2  # How often the final sample may start again.
+# A weight with a larger share of the sum marks a place that the density neglects.
+_NEGLECTED = 0.08
 _PER_LEVEL = 20  # Subset simulation's work is about this times the square of its levels.
-_MOST_DOUBTED = 4  # Times the evaluations that the target needs; a warning may pass before that.
+_MOST_DOUBTED = 4  # A warning keeps the sample going, up to this multiple of its expected size.
 
 
 class Learner(Protocol):
-    """Immutable: what it learns is a new learner."""
+    """An importance density that learns from blocks. It is immutable, so it returns new ones."""
 
     @property
     def name(self) -> str: ...
@@ -44,34 +62,37 @@ class Learner(Protocol):
     def density(self) -> Distribution: ...
 
     def learnt(self, block: Block, plan: Thinned, run: Run) -> Learner:
-        """From a block of its own density."""
+        """Return the learner after a block that was drawn from its own density."""
 
     def checked(self, pilot: Block, run: Run) -> tuple[Learner, bool]:
-        """With all that is known to fail, and whether its density had covered that."""
+        """Return the learner patched to cover all known failures, and whether it already did."""
 
     def completed(self, estimate: Estimate) -> Estimate:
-        """With what the density is known to leave out."""
+        """Return the estimate with what the density is known to leave out."""
 
 
 def splitting_cost(probability: float, target_cov: float) -> float:
-    """Roughly the evaluations that subset simulation needs."""
+    """Return roughly the evaluations that subset simulation needs."""
     return _PER_LEVEL * max(-math.log10(probability), 1) ** 2 / target_cov**2
 
 
 @attrs.frozen(eq=False)
 class Pilots:
+    """The state that draws pilot blocks, until the density is good enough for the final sample."""
+
     learner: Learner
     fallback: Callable[[Any], Route]
-    """It takes the learner as it has become."""
+    """Makes the next route from the latest learner, if this one gives up."""
 
     patches: bool
-    """Whether a density that has left a region out is mended, or given up."""
+    """Whether a density that has left a region out is patched. If not, it is given up."""
 
     rounds: int = 0
     restarts: int = 0
     spent: int = 0
     before: Block | None = None
     doubt: int = 1
+    """The factor on the final sample's least size."""
 
     def step(self, run: Run) -> Step:
         size, before = int(_PILOT * _PILOT_GROWTH**self.rounds), self.before
@@ -104,6 +125,8 @@ class Pilots:
 
 @attrs.frozen(eq=False)
 class _Final:
+    """The state that adds blocks to the final sample, `stage`, of at least `least` evaluations."""
+
     stage: Block
     pilots: Pilots
     work: float

@@ -11,12 +11,16 @@ from relcore import Run, WeightedSample
 from relcore.protocols import Points, Values
 from relcore.sampling import StandardNormal
 
-_RARE, _NEGLIGIBLE = 0.35, 1e-30
+_RARE = 0.35  # A value with a probability below this is rare.
+_NEGLIGIBLE = 1e-30  # A value with a probability below this is ignored.
 _MOST_VALUES = 12  # An input with more moves in small steps, as a continuous one does.
-_VISITS, _EACH, _MOST_VISITS = 90, 6, 3000
-_SCALES = (1.0, 2.0, 3.0)  # Of the other inputs on a visit, in turn.
+_VISITS = 90  # The fewest runs that are placed at rare values, in all.
+_EACH = 6  # The runs for each rare value, if that makes more.
+_MOST_VISITS = 3000  # The most such runs.
+_SCALES = (1.0, 2.0, 3.0)  # The standard deviations of the other inputs in those runs, in turn.
 _TESTED = 20  # Failures that are run again without their rare value.
-_MOST_REDRAWS = 10
+_MOST_REDRAWS = 10  # Attempts at drawing a point that has no rare value.
+# The weight that a fit spreads evenly over the slabs, beside one for the fitted shares.
 _EVEN_SHARE = 0.15
 
 
@@ -27,12 +31,12 @@ class RareValues:
     normals: Points
     lower: Values
     upper: Values
-    """Each slab is mirrored so that it lies mostly on the positive side."""
+    """A slab is `lower <= normal @ u <= upper`, mirrored to lie mostly on the positive side."""
 
     shares: Values
     means: Points
     witnesses: Points
-    """Failures that a visit has found."""
+    """Failures that `visited` has found to be caused by a rare value."""
 
     @classmethod
     def of(cls, run: Run) -> RareValues:
@@ -53,7 +57,10 @@ class RareValues:
         return len(self.lower) > 0
 
     def visited(self, run: Run) -> RareValues | None:
-        """None unless a visit to one of them fails, where it does not without that value."""
+        """Run g at each rare value, and keep the failures that are safe without it.
+
+        Returns None if there are no such failures.
+        """
         count = min(max(_VISITS, _EACH * len(self.lower)), _MOST_VISITS)
         slabs = np.arange(count) // len(_SCALES) % len(self.lower)
         scales = np.resize(_SCALES, count)[:, None]
@@ -65,7 +72,7 @@ class RareValues:
         return attrs.evolve(self, witnesses=points[caused]) if len(caused) else None
 
     def avoided(self, points: Points, rng: np.random.Generator) -> Points:
-        """With the discrete inputs drawn again from their own law, until none has a rare value."""
+        """Return the points with their rare values drawn again from the inputs' own law."""
         for _ in range(_MOST_REDRAWS):
             for normal, lower, upper in zip(self.normals, self.lower, self.upper, strict=True):
                 along = points @ normal
@@ -77,6 +84,7 @@ class RareValues:
         return points
 
     def fitted(self, sample: WeightedSample) -> RareValues:
+        """Return the mixture with its shares and shrunken means fitted to the failures."""
         weights = self._inside(sample.points) * sample.weights[:, None]
         totals = weights.sum(axis=0)
         weights /= totals.clip(min=1e-300)

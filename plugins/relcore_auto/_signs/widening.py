@@ -1,4 +1,8 @@
-"""Finding failures by widening the inputs, which needs no slope and heeds no unit."""
+"""Finding failures by widening the inputs, which needs no slope and no scale of g.
+
+A *wide sample* is drawn from a normal law with a standard deviation, its *scale*, above one. Its
+failures are *wide failures*.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +14,13 @@ from relcore.protocols import Points
 from relcore_auto._shared.route import Unsuited
 from relcore_auto._signs.rare import RareValues
 
+# The scales that may be tried.
 _SCALES = (1.1, 1.25, 1.4, 1.55, 1.75, 2.0, 2.4, 2.8, 3.3, 4.0, 5.0)
-_FIRST, _WIDEST_WANTED = 5, 8  # Positions in those. Wider ones are tried only if nothing fails.
-_TRIAL = 60
-_RATES = (0.12, 0.42)  # With more failures, one mode would often hide another.
+_FIRST = 5  # The index of the scale that is tried first.
+_WIDEST_WANTED = 8  # Scales beyond this index are tried only if hardly any point fails.
+_TRIAL = 60  # The draws with which a scale is tried.
+# The range wanted for the share of failures. With more, one mode would often hide another.
+_RATES = (0.12, 0.42)
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +45,7 @@ class Wide:
 
     @classmethod
     def tuned(cls, rare: RareValues | None, earlier: Points, run: Run) -> Wide:
-        """At a scale where about a quarter fail."""
+        """Return a wide sample at a scale where about a quarter of the points fail."""
         tried, place = dict[int, Wide](), _FIRST
         while 0 <= place < len(_SCALES) and place not in tried:
             wide = tried[place] = cls.at(_SCALES[place], rare, earlier, _TRIAL, run)
@@ -58,6 +65,6 @@ class Wide:
         return Wide(self.scale, self.rare, self.draws + other.draws, points, self.earlier)
 
     def extended(self, failures: int, run: Run) -> Wide:
-        """To about so many failures."""
+        """Return the sample with enough further draws to hold about so many failures."""
         missing = int((failures - len(self.points)) / max(self.rate, _RATES[0] / 2))
         return self + self.another(missing, run) if missing > 0 and self.rate else self
