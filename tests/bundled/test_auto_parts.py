@@ -13,7 +13,7 @@ from relcore._evaluation.door import limit_state_of
 from relcore.sampling import LinearSystem, System
 from relcore_auto._loop import testing
 from relcore_auto._loop.draws import Draws
-from relcore_auto._planes.surrogate import PlaneModel
+from relcore_auto._planes.surrogate import PlaneSurrogate
 from relcore_auto._shared.subspace import Subspace
 from relcore_auto._surrogate.kernel import Kernel
 from relcore_auto._surrogate.process import Observations, Process
@@ -75,7 +75,7 @@ def test_lines_are_unbiased_whatever_the_model_assumes(g, exact):
     problem, rng = rc.Problem(lambda x: g(x[:, 0]), 3), np.random.default_rng(0)
     run = rc.Run(3, rng, limit_state_of(problem), None, None)
     planes = LinearSystem(System(1, least=1), np.eye(1, 3), np.array([3.0]), np.zeros(1, int))
-    draws = Draws.of(PlaneModel(planes, np.ones(1), np.zeros(1)).solved(0.1), 0.005, run)
+    draws = Draws.of(PlaneSurrogate(planes, np.ones(1), np.zeros(1)).solved(0.1), 0.005, run)
     guess = testing.Test(gaps=np.full(1, 0.1), shift=0.1, roughness=1.5)
     test = guess.next(draws, 4000, 4000, np.empty((0, 3)), run)
     error = test.changes.std() / 4000**0.5

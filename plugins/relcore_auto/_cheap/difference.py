@@ -99,6 +99,6 @@ class Difference:
         test = self.last.next(draws, size, checks, np.empty((0, run.dimension)), run, baseline)
         changes, gaps = np.append(self.changes, test.changes), np.append(self.gaps, test.gaps)
         # A few checks say little of their usual weight, which follows from their density.
-        width = max(self.last.roughness * test.shift, test.reach / 2, LEAST_WIDTH)
+        width = max(self.last.roughness * test.shift, test.sign_error / 2, LEAST_WIDTH)
         wrong_sign = 4 * max(solution.beta, 1) * width * size / max(checks, 1)
         return Difference(self.foreseen, test, changes, gaps, wrong_sign)

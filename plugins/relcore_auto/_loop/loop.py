@@ -149,7 +149,7 @@ class Loop:
             search, runs, surrogate = self.search.next(
                 solution, runs, last, self.settings, to_search, run
             )
-            tests = (*self.tests[:-1], attrs.evolve(last, reach=search.gap))
+            tests = (*self.tests[:-1], attrs.evolve(last, sign_error=search.gap))
             tests = tests if search.first == self.search.first else (Test(),)
             pool = PooledTests() if search.has_news or search.unfollowed else self.pool
             loop = attrs.evolve(
@@ -294,7 +294,7 @@ class Loop:
             {"shift": test.shift},
         )
         if is_ready and not counts:
-            jumps = test.reach > 0.25 + 4 * test.shift and not run.limit_state.has_components()
+            jumps = test.sign_error > 0.25 + 4 * test.shift and not run.limit_state.has_components()
             by_sign = self.by_sign or (jumps and run.dimension <= _FEW_FOR_SIGNS)
             loop = attrs.evolve(loop, restarts=self.restarts + 1, by_sign=by_sign)
         if not (pool.failures and pool.total > 0):

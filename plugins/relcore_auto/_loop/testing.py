@@ -89,8 +89,8 @@ class Test:
     roughness: float = 0.7
     """The error that a line keeps after its first run, as a part of what it had before."""
 
-    reach: float = 0.0
-    """How far from a crossing signs have been wrong. It is unrelated to the search's `Reach`."""
+    sign_error: float = 0.0
+    """How far from a crossing signs have been wrong."""
 
     wrong_sign: float = 0.0
     """What one more wrong sign would add to a line."""
@@ -160,7 +160,9 @@ class Test:
             moved, gaps = lines.moved((first + again)[latest])
         changes, gaps = unit * (moved.probabilities() - before.probabilities()), gaps - known
         shifts = np.abs(gaps) / slopes.clip(min=1e-9)
-        test = Test(runs, gaps, 1.5 * float(np.median(shifts)), changes, self.roughness, self.reach)
+        test = Test(
+            runs, gaps, 1.5 * float(np.median(shifts)), changes, self.roughness, self.sign_error
+        )
         test = attrs.evolve(test, cheap=cheap, least_blur=self.least_blur)
         if not (checks and run.limit_state.remaining):
             return test
@@ -170,7 +172,9 @@ class Test:
             rows = WeightedSample(points, np.log(stakes)).resample(len(rows), run.rng)
         # An invalid run that no policy decides is an error here, where the estimate rests on it.
         Runs.at(points[np.isnan(first.margins)][:1], run, probe=False)
-        widths = np.maximum(self.roughness * shifts[rows].clip(np.median(shifts)), self.reach / 2)
+        widths = np.maximum(
+            self.roughness * shifts[rows].clip(np.median(shifts)), self.sign_error / 2
+        )
         places, offsets, predicted, weights = moved[rows].checks(widths, run.rng)
         second = Runs.at(moved[rows].at(places), run, probe=False)
         weights *= unit * stakes.sum() / stakes[rows] / len(rows)
@@ -188,7 +192,7 @@ class Test:
             roughness=float(
                 np.clip(roughness, _ROUGHNESS[0] / (2.5 if baseline else 1), _ROUGHNESS[1])
             ),
-            reach=float(offsets[signs != 0].max(initial=0.7 * self.reach)),
+            sign_error=float(offsets[signs != 0].max(initial=0.7 * self.sign_error)),
             wrong_sign=float(np.quantile(weights, 0.35)),
         )
 
@@ -223,7 +227,9 @@ class PooledTests:
         size = min(1.2 * work * (self.wanted(target) or 0), settings.spent(run) / 3)
         size = max(size, 1.4 * last.hidden / target - self.lines)
         size = settings.near(max(size, np.clip(0.5 / target, LEAST_LINES, 50) / halved), run)
-        share = np.clip(0.7 * max(last.roughness, last.reach / 2 / (last.shift + 1e-3)), 0.2, 1)
+        share = np.clip(
+            0.7 * max(last.roughness, last.sign_error / 2 / (last.shift + 1e-3)), 0.2, 1
+        )
         checks = max(int(share * size) - (settings.batch - 1) // 2, _LEAST_CHECKS // halved)
         if (left := run.allowance) < size + checks + max(2 * settings.batch, _LEAST_CHECKS):
             # No further test can be paid for, so this one takes all.
