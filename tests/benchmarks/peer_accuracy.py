@@ -29,6 +29,9 @@ SYSTEMS = [("service-life", {}), ("k-of-n", {})]
 REPEATS, SECONDS, LEAST_REPEATS = 30, 10, 6
 """A setting that is slow stops early, and the table says after how many runs."""
 
+OUR_SECONDS = 150
+"""`auto` gets longer, since the README quotes its figures."""
+
 LONGEST_RUN = 40
 """Seconds after which a run counts as having no answer."""
 
@@ -101,9 +104,8 @@ def measure(name, parameters, method):
     is_ours = getattr(method, "func", method) in (ours, with_components)
     while len(rows) < REPEATS:
         spent = sum(row[3] for row in rows)
-        if spent > (
-            12 * SECONDS if is_ours else SECONDS if len(rows) >= LEAST_REPEATS else LONGEST_RUN
-        ):
+        allowed = SECONDS if len(rows) >= LEAST_REPEATS else LONGEST_RUN
+        if spent > (OUR_SECONDS if is_ours else allowed):
             break
         signal.setitimer(signal.ITIMER_REAL, LONGEST_RUN * (1 + is_ours), 1)
         start = time.perf_counter()
@@ -134,14 +136,16 @@ def summary(rows, scales):
     if len(answered) < len(rows) / 2:
         return (
             math.inf,
-            f"no answer in {len(rows) - len(answered)} of {len(rows)} runs, after {np.median(rows[:, 2]):,.0f} evaluations",
+            f"no answer in {len(rows) - len(answered)} of {len(rows)} runs, after "
+            f"{np.median(rows[:, 2]):,.0f} evaluations",
         )
     rmse, bias = np.sqrt(np.mean(answered**2)), answered.mean()
     coverage, (evaluations, seconds, rounds) = rows[:, 1].mean(), np.median(rows[:, 2:], axis=0)
     biased = abs(bias) > 0.05 + 2 * answered.std() / len(answered) ** 0.5
     needed = math.inf if biased else evaluations * max((rmse / 0.05) ** 2, not scales)
     return needed, (
-        f"for 5% {needed:9,.0f}  evaluations {evaluations:7,.0f}  rounds {rounds:.0f}  RMSE {rmse:.3f}  bias "
+        f"for 5% {needed:9,.0f}  evaluations {evaluations:7,.0f}  rounds {rounds:.0f}  "
+        f"RMSE {rmse:.3f}  bias "
         f"{bias:+.3f}  coverage {coverage:4.0%}  {1000 * seconds:6.0f} ms  {len(answered)} of "
         f"{len(rows)} runs"
     )
