@@ -22,11 +22,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCORES = np.linspace(-6, 6, 121)
-"""An estimate's limits are kept as its value at each of these errors, in standard errors."""
+"""Errors of the estimated probability or β, in standard errors.
+
+An answer's *limits* are the values that it would take at each of these errors. An interval at any
+confidence level can be read from them.
+"""
 
 
 def interval_of(limits: Values, value: float, level: float) -> tuple[float, float]:
-    """Outwards to the next score, since a limit may be infinite."""
+    """Return the confidence interval that the limits give, widened to include `value`.
+
+    The level is rounded to a score of the grid. Interpolating would fail where a limit is infinite.
+    """
     reach = float(scipy.special.ndtri((1 + between("level", level, 0, 1)) / 2))
     within = limits[np.abs(SCORES) <= reach + 0.04]
     return min(float(within.min()), value), max(float(within.max()), value)
@@ -39,21 +46,44 @@ def _ends(ends: tuple[float, float]) -> list[str]:
 @members_with_own_errors
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Quantile(Answer):
-    """The `value` y at which P[g ≤ y] is `probability`."""
+    """A quantile of the limit state, as `quantile` returns it.
+
+    Like every answer, it also has `status`, `warnings`, `evaluations`, `rounds`, `method` and
+    `seed`.
+
+    Attributes:
+        value: The y at which P[g ≤ y] equals `probability`, in the unit of g.
+        probability: The probability that was asked for.
+        cov: The coefficient of variation of the smaller tail's estimated probability at `value`. It
+            is NaN for an approximation such as FORM.
+    """
 
     value: float
     probability: float
     cov: float
-    """Of the estimated probability of the smaller tail, at that value."""
-
     _limits: Values
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval. An approximation has none, and gives infinite ends."""
+        """Return the quantile's confidence interval.
+
+        Args:
+            level: The confidence level, between 0 and 1.
+
+        Returns:
+            The lower and the upper end. An approximation such as FORM has no sampling error to
+            bound, and gives infinite ends.
+
+        Raises:
+            InputError: If `level` is not between 0 and 1.
+        """
         return interval_of(self._limits, self.value, level)
 
     def plot(self) -> Figure:
-        """The tail's probability near the quantile, with the interval."""
+        """Plot the tail's probability near the quantile, with the 95% interval.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from relcore._design.plots import quantile_figure
 
         return quantile_figure(
@@ -78,41 +108,67 @@ class Quantile(Answer):
 @members_with_own_errors
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Design(Answer):
-    """Values of the parameters, and the fresh results that confirm them."""
+    """The parameter values that `solve` or `optimize` found, with the results that check them.
+
+    Like every answer, it also has `status`, `warnings`, `evaluations`, `rounds`, `method` and
+    `seed`. Unless `status` is "converged", the values may miss the targets.
+
+    Attributes:
+        values: Each parameter's value, by name.
+        cost: The cost at these values; None from `solve`, which has no cost.
+        results: A fresh `Result` for each problem at these values. The list is empty if the budget
+            ran out before every problem had one.
+        targets: Each problem's target reliability index.
+        history: A dictionary for each whole run of the method, without the rough runs that steered
+            the search. It holds the parameters' `values`, the index of the `problem`, and the run's
+            `beta` with its standard `error`.
+    """
 
     values: dict[str, float]
     cost: float | None
-    """None from `solve`."""
-
     results: list[Result]
-    """One for each problem, at these values. The budget may leave none."""
-
     targets: list[float]
-    """Each problem's reliability index."""
-
     history: list[dict[str, Any]]
-    """Each run of the method: its `values`, its `problem`'s position, its `beta` and `error`."""
-
     _limits: dict[str, Values]
 
     @property
     def result(self) -> Result:
-        """The first problem's."""
+        """The result of the first problem, which for `solve` is the only one.
+
+        Raises:
+            InputError: If the budget ran out before the design had a result.
+        """
         if not self.results:
             raise InputError("The budget ran out before this design had a result.")
         return self.results[0]
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """Where this parameter must lie for the targets to be met exactly, by the sampling error.
+        """Return the confidence interval for the value at which the targets are met exactly.
 
-        An approximation has none to bound, and gives the whole range.
+        Args:
+            name: The parameter.
+            level: The confidence level, between 0 and 1.
+
+        Returns:
+            The lower and the upper end. An approximation such as FORM has no sampling error to
+            bound, and gives the parameter's whole range.
+
+        Raises:
+            InputError: If there is no such parameter, or `level` is not between 0 and 1.
         """
         if name not in self.values:
             raise InputError(unknown("parameter", name, self.values))
         return interval_of(self._limits[name], self.values[name], level)
 
     def plot(self) -> Figure:
-        """Each run's β beside its target: against a single parameter, or else in turn."""
+        """Plot the β of each run in `history` beside its target.
+
+        The horizontal axis is the parameter if there is only one, and otherwise the designs in the
+        order in which they were tried.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from relcore._design.plots import design_figure
 
         name = next(iter(self.values)) if len(self.values) == 1 else None

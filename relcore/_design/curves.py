@@ -29,8 +29,10 @@ from relcore._results.result import Result
 
 MAX_LEVELS = 1_000
 
-_PATIENCE = (3, 300)  # Evaluations without a failure: times the dearest value's, and at least.
-_FIRST_SHARE = 4  # The first value's part of a budget, beside one for each of the others.
+# A value at which nothing fails is given up after the larger of these two numbers of evaluations.
+_PATIENCE_FACTOR = 3  # Times the evaluations of the costliest value so far that had a failure.
+_LEAST_PATIENCE = 300  # In evaluations.
+_FIRST_SHARE = 4  # The first value gets this many shares of a budget, and each other value one.
 _CHANCE = 3.5  # In standard errors: how far a value may be out of order in a monotone curve.
 
 
@@ -38,14 +40,35 @@ _CHANCE = 3.5  # In standard errors: how far a value may be out of order in a mo
 def curve(
     problem: Any, values: Any, *, method: MethodLike = DEFAULT_METHOD, **options: Any
 ) -> Curve:
-    """The failure probability at each value of a parameter, each to the target CoV.
+    """Estimate the failure probability at each of several values of one parameter.
+
+    Each value gets a run of its own, to the target CoV.
 
     Args:
-        problem: A `Problem` that has the parameter as a constant, or a function from the
-            parameter, by keyword, to a problem.
-        values: The parameter's name and its values, as {"h": [0, 2, 4]}.
-        method: As for `estimate`.
-        **options: The keywords of `estimate`. The budget is that of the whole curve.
+        problem: A `Problem` that has the parameter as a constant, or a function that takes the
+            parameter by keyword and returns a problem.
+        values: The parameter's name and up to 1,000 values, as `{"h": [0, 2, 4]}`.
+        method: The method that makes each run, as for `estimate`.
+        **options: Any of `rng`, `target_cov`, `max_evaluations`, `workers`, `executor`, `journal`,
+            `progress` and `rerun_invalid`; see `estimate`. The budget is that of the whole curve.
+            `target_cov` is 0.05 for a sampling method that has no default of its own.
+
+    Returns:
+        A `Curve` with the values in the order given. The probability is NaN at a value that the
+        budget did not reach.
+
+    Raises:
+        InputError: If an argument is invalid, or the problem has no such parameter.
+        ModelError: If the limit state crashes or gives NaN, and `on_invalid` is "raise".
+        RunsNeeded: If an offline model must make runs first.
+
+    Examples:
+        >>> import relcore as rc
+        >>> inputs = {"R": rc.normal(mean=10, std=1), "load": 0.0}
+        >>> problem = rc.Problem(lambda R, load: R - load, inputs)
+        >>> fragility = rc.curve(problem, {"load": [6, 7, 8]}, method="form", rng=1)
+        >>> fragility.beta.round(2).tolist()
+        [4.0, 3.0, 2.0]
     """
     name, given = _checked(values)
     check_used([problem], [name])
@@ -79,7 +102,7 @@ def _checked(values: Any) -> tuple[str, list[float]]:
 
 
 class _Levels:
-    """The values in rising order, with what is known at each."""
+    """The parameter's distinct values in rising order, with the estimate at each."""
 
     def __init__(self, parametric: ParametricProblem, name: str, values: list[float]) -> None:
         self._parametric, self._name, self._values = parametric, name, values
@@ -92,7 +115,7 @@ class _Levels:
 
     @property
     def status(self) -> str:
-        """A value at which nothing fails has its bound, and does not detract from the others."""
+        """The curve's status. A value without a failure has a bound, and does not spoil it."""
         bounds = self._statuses.count("no-failure-found") == len(self.x)
         others = sorted(set(self._statuses) - {"converged", "no-failure-found"})
         return others[0] if others else "no-failure-found" if bounds else "converged"
@@ -107,21 +130,27 @@ class _Levels:
             )
 
     def fill(self) -> None:
-        """From the middle outwards, so that each run has a neighbour, and the ends come last."""
-        parametric, meter, dearest = self._parametric, self._parametric.session.meter, 0
+        """Run the method at each value, from the middle outwards, so that each has a neighbour.
+
+        A sampling method that learns and has a budget gets two passes. The first shares the budget
+        out, and the second spends what is left on the values that ran short.
+        """
+        parametric, meter, costliest = self._parametric, self._parametric.session.meter, 0
         positions = Ranges([self._name], self.x[:1], self.x[-1:]).position(self.x[:, None])
         order = np.argsort(np.abs(np.arange(len(self.x)) - len(self.x) / 2 + 0.25)).tolist()
-        # With one seed, the errors of runs that share nothing else are alike.
-        seed = None if parametric.is_guided else to_seed(parametric.rng)
+        # Runs that start afresh share one seed, so that their errors are alike along the curve.
+        seed = None if parametric.method_learns else to_seed(parametric.rng)
         is_shared = (
-            parametric.is_guided
+            parametric.method_learns
             and parametric.session.max_evaluations
             and parametric.session.sampling
         )
         for is_last in (False, True)[not is_shared :]:
             for turn, level in enumerate(order):
                 limits = {
-                    "patience": max(_PATIENCE[0] * dearest, _PATIENCE[1]) if dearest else math.inf
+                    "patience": max(_PATIENCE_FACTOR * costliest, _LEAST_PATIENCE)
+                    if costliest
+                    else math.inf
                 }
                 if not is_last:
                     shares = 1 if turn else _FIRST_SHARE
@@ -136,19 +165,20 @@ class _Levels:
                     break
                 result = reading.result
                 self._keep(level, result, is_blind=result.evaluations > limits["patience"])
-                dearest = max(dearest, result.evaluations * (result.probability > 0))
+                costliest = max(costliest, result.evaluations * (result.probability > 0))
             order = [x for x in order if self._statuses[x] == "budget-exhausted"]
         self._pool()
 
     def _keep(self, level: int, result: Result, *, is_blind: bool) -> None:
+        """Store a value's result. `is_blind` says that the run outlasted its patience."""
         before = self.deviations[level] / max(self.probabilities[level], 1e-300)
         if result.status == "budget-exhausted" and 0 < before <= result.cov:
-            return  # The remains of a budget have not bettered the first run here.
+            return  # The second pass ran out of budget before it improved on the first.
         self.probabilities[level] = result.probability
         self.deviations[level] = result.probability * result.cov
         self._statuses[level], self._warnings[level] = result.status, own_warnings(result)
         if not result.probability and not math.isnan(result.cov):
-            # An interval's upper end for a count of zero is 3.7 times the weight of one more.
+            # `unseen` is the weight of one failure. With none seen, the upper limit is 3.69 such.
             self.deviations[level], self.unseen[level] = 0.0, result.interval()[1] / 3.69
             if (
                 is_blind
@@ -161,7 +191,7 @@ class _Levels:
         self.freedom = min(self.freedom, max(estimate_of(result).degrees_of_freedom, 10))
 
     def _pool(self) -> None:
-        """Runs that chance may have put in the wrong order are pooled."""
+        """Make the curve monotone by isotonic regression, if chance explains its disorder."""
         errors = self.deviations / self.probabilities.clip(min=1e-300)
         if len(known := np.flatnonzero((errors > 0) & (errors < np.inf))) < 3:
             return
@@ -172,6 +202,6 @@ class _Levels:
         ]
         best = min(fits, key=lambda fit: float(np.square((fit - logs) / errors).sum()))
         self._waves = bool((np.abs(best - logs) > _CHANCE * errors).any())
-        # A wave within the errors is not smoothed away by more than they allow.
+        # The fit is used only if it moves no estimate by two standard errors or more.
         if (np.abs(best - logs) < 2 * errors).all():
             self.probabilities[known] = np.exp(best)

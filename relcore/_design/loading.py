@@ -20,7 +20,25 @@ from relcore._results.result import Result
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """Read a result, curve, quantile or design that `save` or `--json` wrote. Nothing is run."""
+    """Read a result, curve, quantile or design from a JSON file. No model is run.
+
+    Args:
+        path: A file that `save` or the command's `--json` wrote.
+
+    Returns:
+        The `Result`, `Curve`, `Quantile` or `Design` that was saved.
+
+    Raises:
+        InputError: If the file cannot be read, is damaged, or has a format that this release does
+            not know.
+
+    Examples:
+        >>> import relcore as rc
+        >>> problem = rc.Problem(lambda R: R - 7, {"R": rc.normal(mean=10, std=1)})
+        >>> rc.estimate(problem, "form", rng=1).save("result.json")
+        >>> round(rc.load_result("result.json").beta, 2)
+        3.0
+    """
     try:
         # A shell's redirection may have written UTF-16, which `json` recognises in bytes.
         stored = json.loads(Path(path).read_bytes())

@@ -1,4 +1,7 @@
-"""`optimize`: the cheapest design that meets a target for each of several problems."""
+"""`optimize`: the design of least cost that meets a target for each of several problems.
+
+In this module a problem's *margin* is its β less its target.
+"""
 
 from __future__ import annotations
 
@@ -30,12 +33,15 @@ from relcore._engine.estimate import DEFAULT_METHOD
 from relcore._engine.session import MethodLike, open_session
 from relcore._problems.problem import Problem
 
-_MOST_STEPS, _MOST_ROUNDS = 40, 8  # Those that steer, and those of whole runs.
-_IDLE = 1.5  # A β so far above its target needs no whole run before the last.
-_LOST = 2.0  # A step that has ended so far below a target is taken back by half.
-_FIRST_TRUST, _LAST_TRUST = 0.5, 0.1  # In positions; the second for the whole runs.
-_SETTLED, _EXACTLY_SETTLED = 0.015, 1e-4
-_LESSON = 0.15  # The move along each parameter by which a method learns its effect.
+_MOST_STEPS = 40  # Steps of the search by rough runs.
+_MOST_ROUNDS = 8  # Rounds of whole runs.
+_IDLE = 1.5  # In β. A problem with this margin gets no whole run until the design has settled.
+_LOST = 2.0  # In β. A step that adds this much to the worst shortfall is taken back by half.
+_FIRST_TRUST = 0.5  # In positions: the first and largest trust radius while steering.
+_LAST_TRUST = 0.1  # In positions: the largest trust radius after whole runs, for each round so far.
+_SETTLED = 0.015  # In positions: a shorter step ends the steering of a sampling method.
+_EXACTLY_SETTLED = 1e-4  # In positions: the same for a method without sampling error.
+_LESSON = 0.15  # In positions: the move that shows a learning method a parameter's effect.
 
 
 @own_errors()
@@ -51,38 +57,64 @@ def optimize(
     method: MethodLike = DEFAULT_METHOD,
     **options: Any,
 ) -> Design:
-    """The design of least cost whose problems all meet their targets. The search is local.
+    """Find the design of least cost at which every problem meets its target reliability.
+
+    The search is local. Rough runs give each β and its slopes, SLSQP takes steps within a trust
+    region, and fresh runs confirm the design.
 
     Args:
-        cost: A function of the parameters, by keyword.
-        problems: Each is a `Problem` that has parameters as constants, or a function from them to
-            a problem.
-        ranges: Each parameter's name and the ends of its range.
+        cost: A function that takes parameters by keyword and returns the cost.
+        problems: A list, or a single problem. Each is a `Problem` that has parameters as constants,
+            or a function that takes parameters by keyword and returns a problem.
+        ranges: Each parameter's name and the ends of its range, as `{"b": (80, 300)}`.
         beta: The least reliability index: one for all, or a list with one for each problem.
-        probability: The largest failure probability, in its place.
-        constraints: Functions of the parameters that must be zero or more.
-        start: Where the search begins; by default the middle of each range.
-        method: As for `estimate`.
-        **options: The keywords of `estimate`. The budget is that of the whole search.
+        probability: The largest failure probability, likewise. Give either this or `beta`.
+        constraints: Functions of the parameters, by keyword, that must be zero or more.
+        start: The values, by name, at which the search begins; by default the middle of each range.
+        method: The method that makes each run, as for `estimate`.
+        **options: Any of `rng`, `target_cov`, `max_evaluations`, `workers`, `executor`, `journal`,
+            `progress` and `rerun_invalid`; see `estimate`. The budget is that of the whole search.
+            `target_cov` is 0.05 for a sampling method that has no default of its own.
+
+    Returns:
+        A `Design`. If none was found that meets the targets and the constraints, it has the status
+        "unreachable" and the last values tried.
+
+    Raises:
+        InputError: If an argument is invalid, no problem uses one of the parameters, or the cost or
+            a constraint is not a finite number.
+        ModelError: If a limit state crashes or gives NaN, and `on_invalid` is "raise".
+        RunsNeeded: If an offline model must make runs first.
+
+    Examples:
+        >>> import relcore as rc
+        >>> inputs = {"S": rc.normal(mean=10, std=2), "b": 1.0, "h": 1.0}
+        >>> problem = rc.Problem(lambda S, b, h: b * h - S, inputs)
+        >>> ranges = {"b": (1, 10), "h": (1, 10)}
+        >>> design = rc.optimize(
+        ...     lambda b, h: b + h, [problem], ranges, beta=3, method="form", rng=1
+        ... )
+        >>> round(design.values["b"], 1), round(design.values["h"], 1), round(design.cost, 1)
+        (4.0, 4.0, 8.0)
     """
     problems = [problems] if isinstance(problems, Problem) or callable(problems) else problems
     if not isinstance(problems, list | tuple) or not problems:
         raise InputError(f"Give a list of problems, not {problems!r:.80}.")
-    box, targets = Ranges.of(ranges), checked_targets(beta, probability, len(problems))
+    checked_ranges, targets = Ranges.of(ranges), checked_targets(beta, probability, len(problems))
     constraints = [constraints] if callable(constraints) else list(constraints)
     if not all(map(callable, (cost, *constraints))):
         raise InputError("The cost and each constraint must be functions of the parameters.")
-    check_used(problems, box.names)
-    programme = Programme(box, cost, constraints)
+    check_used(problems, checked_ranges.names)
+    programme = Programme(checked_ranges, cost, constraints)
     first = programme.checked({} if start is None else start)
     with open_session(method, f"optimize {ranges} {targets}", USUAL_TARGET, **options) as session:
         rng = np.random.default_rng(session.seed)
         aims = scipy.special.ndtr(-targets)
         parametrics = [
-            ParametricProblem(session, rng, x, box.names, aims[i], slot=i)
+            ParametricProblem(session, rng, x, checked_ranges.names, aims[i], slot=i)
             for i, x in enumerate(problems)
         ]
-        search = _DesignSearch(parametrics, targets, box, programme, first)
+        search = _DesignSearch(parametrics, targets, checked_ranges, programme, first)
         try:
             status = search.run()
         except BudgetExhausted:
@@ -95,30 +127,30 @@ def optimize(
         for warning in own_warnings(result)
     ]
     return Design(
-        values=box.named(search.position),
+        values=checked_ranges.named(search.position),
         cost=programme.cost(search.position),
         results=results,
         targets=targets.tolist(),
         history=search.history,
-        limits=dict(zip(box.names, box.values(search.limits).T, strict=True)),
+        limits=dict(zip(checked_ranges.names, checked_ranges.values(search.limits).T, strict=True)),
         **shared_fields(session, status, [*search.warnings, *warnings]),
     )
 
 
 class _DesignSearch:
-    """Cheap runs steer within a trust region. Whole runs then place the design, and confirm it."""
+    """Rough runs steer within a trust region. Whole runs then place the design, and confirm it."""
 
     def __init__(
         self,
         parametrics: Sequence[ParametricProblem],
         targets: Values,
-        box: Ranges,
+        ranges: Ranges,
         programme: Programme,
         start: Values,
     ) -> None:
         self._parametrics, self._targets = parametrics, targets
-        self._box, self._programme = box, programme
-        self._guides: dict[int, LocalIndex] = {}
+        self._ranges, self._programme = ranges, programme
+        self._local_indices: dict[int, LocalIndex] = {}
         self._steps: dict[tuple[int, int], float] = {}
         self.position = start
         self.answers: dict[int, Reading] = {}
@@ -128,21 +160,25 @@ class _DesignSearch:
 
     def _read(self, number: int, position: Values, purpose: Purpose) -> Reading:
         return self._parametrics[number].read(
-            self._box.values(position).tolist(), position, purpose
+            self._ranges.values(position).tolist(), position, purpose
         )
 
-    def _guide(self, number: int, margin: float, *, teaches: bool) -> None:
-        """A method that learns must first see each parameter move."""
+    def _fit_local_index(self, number: int, margin: float, *, teaches: bool) -> None:
+        """Fit a problem's `LocalIndex` at the current position, or drop it if the margin is large.
+
+        A sampling method that learns must see each parameter move before it can guess a slope. It
+        is shown that at the first fit, and again if `teaches` is true.
+        """
         parametric, centre = self._parametrics[number], self.position
         units = np.eye(len(centre))
-        axes = [axis for axis, name in enumerate(self._box.names) if name in parametric.used]
-        if not abs(margin) < (6 if parametric.is_guided else 3) + max(-margin, 0):
-            self._guides.pop(number, None)
+        axes = [axis for axis, name in enumerate(self._ranges.names) if name in parametric.used]
+        if not abs(margin) < (6 if parametric.method_learns else 3) + max(-margin, 0):
+            self._local_indices.pop(number, None)
             return
         if (
-            parametric.is_guided
+            parametric.method_learns
             and parametric.session.sampling
-            and (teaches or number not in self._guides)
+            and (teaches or number not in self._local_indices)
         ):
             for axis in axes:
                 self._read(
@@ -158,9 +194,10 @@ class _DesignSearch:
             found = Parabola.at(along, centre[axis], 1.0, self._steps.get((number, axis)))
             terms[:, axis] = 0 if found.is_flat else (found.slope, found.curvature)
             self._steps[number, axis] = found.step
-        self._guides[number] = LocalIndex(centre, margin, *terms)
+        self._local_indices[number] = LocalIndex(centre, margin, *terms)
 
     def _steer(self) -> None:
+        """Move towards the design of least cost by rough runs, until the steps become short."""
         sampling, rng = self._parametrics[0].session.sampling, self._parametrics[0].rng
         settled = _SETTLED if sampling else _EXACTLY_SETTLED
         trust, last_move = np.full(len(self.position), _FIRST_TRUST), 0 * self.position
@@ -177,17 +214,19 @@ class _DesignSearch:
                 self.position = (self.position + before[0]) / 2
                 trust = np.minimum(trust, np.abs(self.position - before[0]).max())
                 continue
-            if margins.min() == -np.inf:  # No slope leads on from here. Dear designs are safe.
+            if margins.min() == -np.inf:  # With no slope to follow, try a costly, safer design.
                 starts = rng.uniform(-1, 1, (4 if step > 1 else 50, len(self.position)))
                 self.position = max(starts, key=self._programme.cost)
                 continue
             for number, margin in enumerate(margins.tolist()):
-                self._guide(number, margin, teaches=teaches and margin < _IDLE)
+                self._fit_local_index(number, margin, teaches=teaches and margin < _IDLE)
             before = self.position, float(margins.min())
-            self.position = self._programme.cheapest([*self._guides.values()], before[0], trust)[0]
+            self.position = self._programme.least_costly(
+                [*self._local_indices.values()], before[0], trust
+            )[0]
             size = float(np.abs(move := self.position - before[0]).max())
             is_held = ((np.abs(move) > 0.99 * trust) & (move * last_move > 0)).any()
-            is_taught = teaches or not (sampling and self._parametrics[0].is_guided)
+            is_taught = teaches or not (sampling and self._parametrics[0].method_learns)
             if size < settled and is_taught and not is_held:
                 return
             teaches = size < 3 * settled
@@ -197,13 +236,16 @@ class _DesignSearch:
             trust, last_move = trust.clip(0.9 * settled, _FIRST_TRUST), move
 
     def run(self) -> str:
+        """Search, confirm the design by whole runs, and return the status."""
         self._steer()
         everyone, feasible = set(range(len(self._parametrics))), True
         for round_ in range(_MOST_ROUNDS):
-            forecasts = {i: guide(self.position) for i, guide in self._guides.items()}
+            forecasts = {
+                i: local_index(self.position) for i, local_index in self._local_indices.items()
+            }
             self.answers = {}
             self._answer({i for i, margin in forecasts.items() if margin < _IDLE})
-            # A first run must come nearer, since only rough ones have placed it.
+            # The first round must agree more closely, since only rough runs chose its design.
             share = 1.0 if round_ else 0.55
             if all(
                 abs(margin - forecasts[i]) <= share * slack
@@ -214,25 +256,25 @@ class _DesignSearch:
                 if not self._short() or (round_ and not feasible):
                     return self._verdict()
             for i, margin, _ in self._margins():
-                guide = self._guides.get(i)
+                local_index = self._local_indices.get(i)
                 if (
-                    guide
+                    local_index
                     and math.isfinite(margin)
-                    and np.abs(guide.centre - self.position).max() < _LAST_TRUST
+                    and np.abs(local_index.centre - self.position).max() < _LAST_TRUST
                 ):
-                    self._guides[i] = guide.through(self.position, margin)
+                    self._local_indices[i] = local_index.through(self.position, margin)
                 else:
-                    self._guide(i, margin, teaches=True)
-            # Far enough to meet the targets, but not to wander along them on a noisy slope.
+                    self._fit_local_index(i, margin, teaches=True)
+            # The step may reach the targets, but not wander along them on a noisy slope.
             tried = self.position
             gaps = [
                 abs(margin) / max(float(np.abs(x.gradient(tried)).max()), 1e-9)
-                for x in self._guides.values()
+                for x in self._local_indices.values()
                 if (margin := x(tried)) < _IDLE / 3
             ]
             trust = min(3 * max(gaps, default=1) + _SETTLED, _LAST_TRUST * (1 + round_))
-            self.position, feasible = self._programme.cheapest(
-                [*self._guides.values()], tried, trust
+            self.position, feasible = self._programme.least_costly(
+                [*self._local_indices.values()], tried, trust
             )
             if not (feasible or np.abs(self.position - tried).max() > 1e-6):
                 self.position = tried
@@ -247,17 +289,19 @@ class _DesignSearch:
         return "stalled"
 
     def _answer(self, numbers: set[int]) -> None:
+        """Make a whole run at the current position for each of these problems that lacks one."""
         for number in sorted(numbers - self.answers.keys()):
             reading = self.answers[number] = self._read(number, self.position, "answer")
-            self.history.append(record(self._box, self.position, number, reading))
+            self.history.append(record(self._ranges, self.position, number, reading))
             if reading.result.status == "budget-exhausted":
                 raise BudgetExhausted
 
     def _margins(self) -> list[tuple[int, float, float]]:
-        """Each answer's β over its target, and what that may be off by chance."""
+        """Return the index, the margin and the slack of each problem that has an answer."""
         return [(i, x.beta - self._targets[i], x.slack) for i, x in self.answers.items()]
 
     def _short(self) -> list[int]:
+        """Return the problems that miss their targets by more than chance explains."""
         return [number for number, margin, slack in self._margins() if margin < -slack]
 
     def _verdict(self) -> str:
@@ -271,8 +315,10 @@ class _DesignSearch:
         if self._programme.breaks(self.position):
             self.warnings.append("No design was found that meets the constraints and the targets.")
             return "unreachable"
-        binding = [x for x in self._margins() if x[0] in self._guides and x[1] < max(x[2], ACTIVE)]
-        rows = [self._guides[x[0]].gradient(self.position) for x in binding]
+        binding = [
+            x for x in self._margins() if x[0] in self._local_indices and x[1] < max(x[2], ACTIVE)
+        ]
+        rows = [self._local_indices[x[0]].gradient(self.position) for x in binding]
         if not self._programme.is_least(self.position, rows):
             self.warnings.append(
                 "This design meets its targets, but the cost still falls from it, and the search "
@@ -286,7 +332,10 @@ class _DesignSearch:
         return next(unsure, "converged")
 
     def _bound(self, rows: list[Values], margins: list[float], errors: list[float]) -> None:
-        """The least move that would put each binding problem on its target, and its error."""
+        """Set `limits` from the least move that would put each binding problem on its target.
+
+        The arguments are those problems' slopes of β, their margins, and the errors of their β.
+        """
         position = self.position
         free = scipy.linalg.null_space(np.vstack([self._programme.binding(position), 0 * position]))
         moves = free @ np.linalg.pinv(np.reshape(rows, (-1, len(position))) @ free, rtol=1e-3)

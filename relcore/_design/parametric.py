@@ -1,4 +1,12 @@
-"""A problem with parameters, and the runs of the user's method at their values."""
+"""A problem with parameters, and the runs of the user's method at their values.
+
+Each run has one of three purposes:
+
+- To *steer* is to make a rough run, which shows the search where to go next.
+- A *guess* is a rough run beside earlier ones, made for the slope of β. A method that learns from
+  run to run should need hardly any evaluations for it.
+- An *answer* is a whole run: a fresh estimate to the target CoV. Only answers become results.
+"""
 
 from __future__ import annotations
 
@@ -26,15 +34,18 @@ from relcore._results.result import Result
 USUAL_TARGET = 0.05
 """The CoV of a sampling method that has no target of its own."""
 
-# For a method that can only run afresh at each value.
-_LOOSE = {"steer": 0.2, "guess": 0.1}
-_MOST_TO_STEER = (100, 30_000)  # Evaluations: so many over the target probability, and at least.
+# These limit the rough runs of a sampling method. Only one that does not learn gets a target.
+_LOOSE = {"steer": 0.2, "guess": 0.1}  # The target CoV, by the run's purpose.
+_ROUGH_FAILURES = 100  # A rough run's budget is this many evaluations over the target probability,
+_LEAST_ROUGH_BUDGET = 30_000  # or this many evaluations, if that is more.
 
 
 class ParametricProblem:
-    """`given` is a problem whose constants are the parameters, or a function from them to one.
+    """One problem of a question, on which the method can be run at any parameter values.
 
-    `probability` is the one that the question aims at. With a `sign` of −1, g is turned over.
+    `given` is a problem whose constants include the parameters, or a function from them to a
+    problem. `probability` is the question's target, which sizes the budget of rough runs. With a
+    `sign` of −1 the method sees −g, as an upper quantile needs.
     """
 
     def __init__(
@@ -50,15 +61,15 @@ class ParametricProblem:
     ) -> None:
         self.session, self.rng = session, rng
         self._given, self._names, self._slot, self._sign = given, names, slot, sign
-        self._most = max(_MOST_TO_STEER[0] / probability, _MOST_TO_STEER[1])
+        self._most = max(_ROUGH_FAILURES / probability, _LEAST_ROUGH_BUDGET)
         self.used = used_by(given, names)
         self.sequel = Sequel()
-        self.is_guided = hasattr(session.scheme, "start_at")
+        self.method_learns = hasattr(session.scheme, "start_at")
         """The method carries what it learns from one run to the next."""
 
     @property
     def may_steer(self) -> bool:
-        """Half of a budget is kept for the answers."""
+        """Whether less than half of the budget is spent. The rest is kept for the answers."""
         return self.session.meter.allowance > self.session.meter.spent
 
     def _problem(self, values: Sequence[float]) -> tuple[Parts, Origin]:
@@ -84,24 +95,28 @@ class ParametricProblem:
         seed: int | None = None,
         **limits: float,
     ) -> Reading:
-        """One run of the method, on g − `offset`. `limits` are as for a session's pipeline."""
+        """Run the method once, on sign · (g − `offset`), and return the reading.
+
+        `values` and `position` are the same parameter values in two scales. `limits` are the
+        `budget` and `patience` of `Session.pipeline`.
+        """
         session, target = self.session, self.session.target_cov
         (parts, origin), is_rough = self._problem(values), purpose != "answer"
-        is_guided = self.is_guided and not parts.likelihood
-        if session.meter.remaining < 1 and not (is_guided and purpose == "guess"):
+        method_learns = self.method_learns and not parts.likelihood
+        if session.meter.remaining < 1 and not (method_learns and purpose == "guess"):
             raise BudgetExhausted
         if is_rough and target:
-            target = None if is_guided else max(target, _LOOSE[purpose])
+            target = None if method_learns else max(target, _LOOSE[purpose])
             limits = {"budget": math.ceil(self._most)}
         place = Place(position[[x in self.used for x in self._names]], offset, purpose)
         seed = to_seed(self.rng) if seed is None else seed
         pipeline = {"origin": origin, "offset": self._sign * offset, "sign": self._sign, **limits}
-        self.sequel.place = place if is_guided else None
+        self.sequel.place = place if method_learns else None
         return Reading(estimate_in(session, parts, seed, target, self.sequel, **pipeline), purpose)
 
 
 def used_by(given: Any, names: Iterable[str]) -> list[str]:
-    """Those of the parameters that a problem has as constants, or that a function takes."""
+    """Return the names that a problem has as constants, or that a function takes."""
     if isinstance(given, Problem):
         inputs = parts_of(given).inputs
         for name in set(names) & set(inputs.random):
@@ -124,6 +139,7 @@ def used_by(given: Any, names: Iterable[str]) -> list[str]:
 
 
 def check_used(problems: Sequence[Any], names: Sequence[str]) -> None:
+    """Raise `InputError` for a parameter that none of the problems uses."""
     used = {name for problem in problems for name in used_by(problem, names)}
     for name in (name for name in names if name not in used):
         known = [
@@ -141,12 +157,12 @@ def check_used(problems: Sequence[Any], names: Sequence[str]) -> None:
 
 
 def own_warnings(result: Result) -> list[str]:
-    """Without the first of a run that the budget ended, which the question words for itself."""
+    """Return a run's warnings, except that about its budget, which the question gives itself."""
     return result.warnings[result.status == "budget-exhausted" :]
 
 
 def shared_fields(session: Session, status: str, warnings: Iterable[str]) -> dict[str, Any]:
-    """The arguments that every answer takes."""
+    """Return the keyword arguments that `Curve`, `Quantile` and `Design` have in common."""
     warnings = [*warnings, *sorted(session.question_log.remarks)]
     if status == "budget-exhausted":
         count = math.ceil(session.meter.spent)

@@ -24,22 +24,44 @@ from relcore._engine.session import MethodLike, open_session
 from relcore._evaluation.margins import pilot_points
 from relcore._problems.problem import Problem, parts_of
 
-_MOST_STRIDES = 12
-_PER_POSITION = 4.0  # Of g's deviations, so that a position is about what it is for a parameter.
-_TIES = 4  # A value that comes so often has a probability of its own.
+_MOST_STRIDES = 12  # Rough runs that look for thresholds on both sides of the target.
+# Deviations of g in one unit of position. With this scale, the steps and tolerances that suit a
+# parameter's range suit the threshold too.
+_PER_POSITION = 4.0
+_TIES = 4  # A value of g that is seen this many times may be an atom of its distribution.
 
 
 @own_errors()
 def quantile(
     problem: Problem, probability: float, *, method: MethodLike = DEFAULT_METHOD, **options: Any
 ) -> Quantile:
-    """The value y with P[g ≤ y] = probability.
+    """Estimate the value y for which P[g ≤ y] equals a given probability.
 
     Args:
-        problem: Its limit state is any response; zero has no meaning here.
-        probability: Near one for an upper quantile.
-        method: As for `estimate`.
-        **options: The keywords of `estimate`. `target_cov` is that of the smaller tail at y.
+        problem: A `Problem` that is not a system. Its limit state may be any response, since zero
+            has no special meaning here.
+        probability: Between 0 and 1. Give one near 1 for an upper quantile.
+        method: The method that makes each run, as for `estimate`.
+        **options: Any of `rng`, `target_cov`, `max_evaluations`, `workers`, `executor`, `journal`,
+            `progress` and `rerun_invalid`; see `estimate`. The budget is that of the whole search.
+            `target_cov` applies to the probability of the smaller tail at y, and is 0.05 for a
+            sampling method that has no default of its own.
+
+    Returns:
+        A `Quantile`, whose `value` is y.
+
+    Raises:
+        InputError: If an argument is invalid, the problem is a system, or the limit state has no
+            finite value at the first points tried.
+        ModelError: If the limit state crashes or gives NaN, and `on_invalid` is "raise".
+        RunsNeeded: If an offline model must make runs first.
+
+    Examples:
+        >>> import relcore as rc
+        >>> inputs = {"R": rc.normal(mean=20, std=4), "S": rc.normal(mean=5, std=3)}
+        >>> problem = rc.Problem(lambda R, S: R - S, inputs)
+        >>> round(rc.quantile(problem, 0.001, method="form", rng=1).value, 2)
+        -0.45
     """
     if not isinstance(problem, Problem):
         raise InputError(f"quantile takes a relcore.Problem, not {problem!r:.80}.")
@@ -70,18 +92,22 @@ def quantile(
 
 
 class _QuantileSearch:
-    """For the lower tail of sign · g: the threshold at which the method finds the probability."""
+    """Finds the threshold below which sign · g falls with the given probability.
+
+    The threshold plays the part of the parameter in `Root`. Its position is zero at the median of a
+    pilot sample.
+    """
 
     def __init__(self, parametric: ParametricProblem, probability: float) -> None:
         self._parametric, self._beta = parametric, -float(scipy.special.ndtri(probability))
         self._root = Root(parametric, self._read, self._beta, math.inf)
         self._centre, self._unit = math.nan, 1.0
         self._exact: dict[float, float] = {}
-        """Thresholds by their positions, where rounding must not move them."""
+        """The thresholds at and just below an atom, by position. Rounding must not move them."""
 
         self._seen: list[Values] = []
         self._starts = [0]
-        """Where the values of each run begin among those seen."""
+        """For each run, the index in `_seen` of its first batch of values."""
 
         self._atom: float | None = None
         parametric.sequel.seen = self._seen if parametric.session.sampling else None
@@ -90,7 +116,7 @@ class _QuantileSearch:
         self.warnings: list[str] = []
 
     def place(self, problem: Problem, sign: float) -> None:
-        """A few fixed points show where g's values lie."""
+        """Set the origin and the unit of positions from g at a few fixed points."""
         pipeline = self._parametric.session.pipeline(parts := parts_of(problem), sign=sign)
         for scale in (1, 3):
             points = scale * pilot_points(problem.dimension)
@@ -114,6 +140,7 @@ class _QuantileSearch:
         return self._parametric.read([], np.empty(0), purpose, offset=self._threshold(position))
 
     def run(self) -> str:
+        """Search, set `value`, `cov`, `limits` and `warnings`, and return the status."""
         root = self._root
         self._steer()
         status = root.confirm(self._snapped)
@@ -142,7 +169,7 @@ class _QuantileSearch:
         return status
 
     def _steer(self) -> None:
-        """Outwards from the median by secants, until two runs lie on either side."""
+        """Step outwards from the median by secants, until rough runs bracket the target."""
         root, earlier = self._root, (0.0, 0.0)
         root.position = -min(self._beta, 2.5) / _PER_POSITION
         for _ in range(_MOST_STRIDES):
@@ -173,10 +200,14 @@ class _QuantileSearch:
                 return
 
     def _snapped(self, position: float) -> float | None:
-        """Where g has one value again and again, runs at it and just below it show a jump."""
+        """Return the position for the next answer, moved to a nearby atom of g or just below it.
+
+        An atom is a value that g takes with a probability above zero. Once the answers at it and
+        just below it lie on either side of the target, it is the quantile, and None is returned.
+        """
         values, counts = np.unique(np.concatenate(self._seen), return_counts=True)
         atoms, root = values[(counts >= _TIES) & np.isfinite(values)], self._root
-        # Within one run, a chain that moves only in idle inputs repeats a value too.
+        # An atom must show in two runs: a chain that moves only in unused inputs repeats values.
         runs = [self._seen[a:b] for a, b in pairwise([*self._starts, len(self._seen)]) if a < b]
         atoms = atoms[np.sum([np.isin(atoms, np.concatenate(x)) for x in runs], axis=0) > 1]
         sides = {self._threshold(x.position): x.miss > 0 for x in root.answers if x.is_clear}

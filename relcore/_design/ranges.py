@@ -1,4 +1,8 @@
-"""The parameters' ranges, and the targets."""
+"""The parameters' ranges, and the targets.
+
+A *position* holds the parameters' values with each range mapped to −1 … 1. The searches work in
+positions, so that their steps and tolerances do not depend on the parameters' units.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +17,12 @@ from relcore._base.arrays import Values
 from relcore._base.errors import InputError
 from relcore._base.numbers import between, finite
 
-_WIDE = 30  # A range whose ends differ by this factor goes by its logarithm.
+_WIDE = 30  # A positive range whose ends differ by more than this factor is mapped by logarithms.
 
 
 @attrs.frozen(eq=False)
 class Ranges:
-    """A *position* has each range mapped to −1 … 1. The searches move by positions."""
+    """The ends of each parameter's range, and the map between values and positions."""
 
     names: list[str]
     low: Values
@@ -63,7 +67,7 @@ def described(values: Mapping[str, float]) -> str:
 
 
 def checked_targets(beta: Any, probability: Any, count: int) -> Values:
-    """As reliability indices, one for each problem."""
+    """Validate the targets, and return a reliability index for each of `count` problems."""
     if (beta is None) == (probability is None):
         raise InputError("Give the target as exactly one of beta and probability.")
     given = probability if beta is None else beta

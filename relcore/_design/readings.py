@@ -15,20 +15,27 @@ from relcore._results.result import Result
 EXACT = 1e-4
 """How near an approximation's β must come to its target."""
 
-_AGREEMENT = 3.5  # In a run's standard errors. The run that placed it had as large an error.
-_CLEAR, _LARGEST_CHANGE = 8, 1.5  # A slope rests on so many errors of β, and on no more of β.
-_SIGNIFICANT = 2.5  # In standard errors.
-_STEP, _EXACT_STEP, _TRIALS = 0.06, 2e-3, 5  # In positions.
+# In standard errors: how far a run's β may miss its target. This is wide because the run that chose
+# its position had an error of the same size.
+_AGREEMENT = 3.5
+_CLEAR = 8  # In standard errors: the least difference of β from which a slope is taken.
+_LARGEST_CHANGE = 1.5  # In β: the largest such difference.
+_SIGNIFICANT = 2.5  # In standard errors: a smaller slope or curvature is put down to chance.
+_STEP = 0.06  # In positions: the first step of a finite difference of β.
+_EXACT_STEP = 2e-3  # In positions: the same for a method without sampling error.
+_TRIALS = 5  # The most step lengths that are tried.
 
 
 @attrs.frozen(eq=False)
 class Reading:
+    """One run's result, read as a reliability index with a standard error."""
+
     result: Result
     purpose: Purpose
 
     @property
     def beta(self) -> float:
-        """Infinite if the run saw no failure, or nothing else; NaN if it has no idea."""
+        """The run's β: +inf if no point failed, −inf if all did, and NaN if it shows nothing."""
         result = self.result
         if math.isnan(result.cov) or 0 < result.probability < 1:
             return result.beta
@@ -60,7 +67,7 @@ class Parabola:
     slope: float
     curvature: float
     step: float
-    """That of the differences which gave it."""
+    """The step, in positions, of the finite differences that gave it."""
 
     is_flat: bool = False
     """Chance alone could have made the slope."""
@@ -69,7 +76,11 @@ class Parabola:
     def at(
         cls, read: Callable[[float], Reading], centre: float, bound: float, step: float | None
     ) -> Parabola:
-        """By three readings within ± `bound`, as close together as their errors allow."""
+        """Fit a parabola to readings at `centre` and a step to either side, within ± `bound`.
+
+        The step is adjusted until β changes by clearly more than its error, but not by so much that
+        the slope is no longer local.
+        """
         middle = read(centre)
         step, found = step or (_STEP if middle.error else _EXACT_STEP), cls(0.0, 0.0, _STEP)
         shortest, longest = 0.0, math.inf

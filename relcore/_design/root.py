@@ -16,26 +16,32 @@ from relcore._design.answers import SCORES
 from relcore._design.parametric import ParametricProblem
 from relcore._design.readings import EXACT, Parabola, Reading
 
-_MOST_STEERS, _MOST_ANSWERS = 14, 12
-_FIRST_AGREEMENT = 0.55  # Of the usual slack, for an answer that no other has placed.
+_MOST_STEERS = 14  # Rough runs that narrow a bracket.
+_MOST_ANSWERS = 12  # Whole runs that try to confirm a position.
+_FIRST_AGREEMENT = 0.55  # The share of its slack by which the first answer may miss the target.
 _LINEAR = 0.04  # In positions. Over a wider interval, β need not be linear.
 
 
 @attrs.frozen(eq=False)
 class Trial:
+    """One run of the method at a position."""
+
     position: float
     reading: Reading
     miss: float
-    """Its β less the target."""
+    """The run's β less the target."""
 
     @property
     def is_clear(self) -> bool:
-        """It lies on one side of the target, beyond its error."""
+        """Whether the run misses the target by more than chance explains."""
         return abs(self.miss) > self.reading.slack
 
 
 class Root:
-    """Cheap runs steer. Whole runs then follow Newton's steps, until one agrees with the target."""
+    """Rough runs steer. Whole runs then follow Newton's steps, until one agrees with the target.
+
+    `read` runs the method at a position, `target` is a β, and positions stay within ± `bound`.
+    """
 
     def __init__(
         self,
@@ -57,7 +63,7 @@ class Root:
         return trial
 
     def close_in(self, low: Trial, high: Trial) -> None:
-        """By secants between two runs on either side of the target."""
+        """Narrow the bracket between two trials by rough runs, using secants or else bisection."""
         last, before, streak = low, high, 0
         for _ in range(_MOST_STEERS):
             ends = sorted([low.position, high.position])
@@ -75,7 +81,11 @@ class Root:
             last, before = trial, last
 
     def confirm(self, snapped: Callable[[float], float | None] = lambda position: position) -> str:
-        """The status. `snapped` may move each position, or end the search with None."""
+        """Make whole runs until one agrees with the target, and return the status.
+
+        The run to report is left last in `answers`. `snapped` may move each position before its
+        run, or return None to end the search as converged.
+        """
         for _ in range(_MOST_ANSWERS):
             if (position := snapped(self.position)) is None:
                 return "converged"
@@ -102,11 +112,11 @@ class Root:
         self.answers.append(self.answers.pop(self.answers.index(trial)))
 
     def bracket(self, near: float) -> tuple[float, float] | None:
-        """The nearest two answers that lie clearly on either side of the target."""
+        """Return the nearest two positions whose answers lie clearly on opposite sides."""
         return min(crossings(x for x in self.answers if x.is_clear), key=_from(near), default=None)
 
     def _next(self, trial: Trial) -> float | None:
-        """None if nothing speaks for any other position."""
+        """Return the position for the next answer, or None if no other is promising."""
         slope = self._slope_at(trial.position) if math.isfinite(trial.miss) else 0.0
         newton = trial.position - trial.miss / slope if slope else math.nan
         if ends := self.bracket(trial.position):
@@ -130,7 +140,7 @@ class Root:
         return self._slope[1].slope + self._slope[1].curvature * (position - self._slope[0])
 
     def limits(self) -> Values:
-        """The positions at which β would meet the target, for each error of the last answer."""
+        """Return where β would meet the target, for each error in `SCORES` of the last answer."""
         last, whole = self.answers[-1], np.where(SCORES < 0, -self._bound, self._bound)
         if not 0 < (error := last.reading.error) < math.inf:
             return whole
@@ -138,9 +148,9 @@ class Root:
         try:
             if not (slope := self._slope_at(last.position)):
                 return whole
-            if 2 * error < _LINEAR * abs(slope) or not self._parametric.is_guided:
+            if 2 * error < _LINEAR * abs(slope) or not self._parametric.method_learns:
                 return np.asarray((last.position - misses / slope).clip(-self._bound, self._bound))
-            # β is flat here, so its course is followed to either side.
+            # The interval is too wide to take β as linear, so guesses trace it to either side.
             offsets = np.outer([-1, 1], np.geomspace(1, 12, 5)).ravel() * error / abs(slope)
             places = np.unique(
                 np.append(last.position + offsets, last.position).clip(-self._bound, self._bound)
@@ -156,6 +166,7 @@ class Root:
 
 
 def crossings(trials: Iterable[Trial]) -> list[tuple[float, float]]:
+    """Return the pairs of neighbouring positions between which β crosses the target."""
     ordered = sorted(trials, key=lambda trial: trial.position)
     return [(a.position, b.position) for a, b in pairwise(ordered) if (a.miss > 0) != (b.miss > 0)]
 
@@ -165,7 +176,7 @@ def _from(position: float) -> Callable[[tuple[float, float]], float]:
 
 
 def _secant(first: Trial, second: Trial) -> float:
-    """NaN unless the two differ by more than their errors."""
+    """Return the secant's root, or NaN if the two trials' β are too close for their errors."""
     change = second.miss - first.miss
     if not min(first.reading.error + second.reading.error, 0.3) < abs(change) < math.inf:
         return math.nan

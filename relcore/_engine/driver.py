@@ -22,8 +22,8 @@ from relcore._evaluation.records.run_log import RunLog
 from relcore.protocols import AdaptiveScheme
 from relcore.sampling import Tally
 
-_BOUNDING_DRAWS = 300
-_LOOSEST_COUNT = 0.2
+_BOUNDING_DRAWS = 300  # Plain Monte Carlo draws that bound the probability if a method finds none.
+_LOOSEST_COUNT = 0.2  # The largest CoV at which counting failures may stop: about 25 of them.
 
 _Start = Callable[[Run], Any]
 
@@ -39,7 +39,7 @@ class Ending:
     """The scheme was still on its way to the failure domain."""
 
     state: Any = None
-    """The scheme's last, unless it stalled."""
+    """The scheme's last state; None if it stalled."""
 
 
 def drive(
@@ -50,9 +50,10 @@ def drive(
     place: Place | None = None,
     earlier: Any = None,
 ) -> Ending:
-    """Run the scheme, as often as it takes to reach the target.
+    """Run the scheme, and pool repeats of it if one does not reach the target CoV.
 
-    With a `place` in a question, it starts from the last state of the `earlier` run.
+    Given a `place` within a question, the scheme starts from `earlier`, which is the last state of
+    the question's previous run.
     """
     salvage = Salvage(run, run_log)
     scheme = for_run(scheme, salvage.run)
@@ -72,6 +73,7 @@ def drive(
 def _pooled(
     scheme: AdaptiveScheme[Any], start: _Start, first: Estimate, run: Run, history: History
 ) -> Ending:
+    """Repeat the scheme and pool its estimates, until the target, the budget or a stall."""
     pool = PooledRuns()
     pool.add(first)
     while run.target_cov and pool.cov > run.target_cov:
@@ -99,6 +101,7 @@ def _run_once(
     number: int,
     salvage: Salvage | None = None,
 ) -> Ending:
+    """Step the scheme until it ends. `number` counts the pooled runs, from one."""
     best: Estimate | None = None
     watch = StallWatch(capabilities_of(scheme))
     approaching, state = True, None
@@ -125,7 +128,7 @@ def _run_once(
 
 
 def _bounded(ending: Ending, run: Run, history: History) -> Ending:
-    """Give a run that has found nothing, and has no bound to show, one from plain Monte Carlo."""
+    """If the run ended with no estimate at all, give it one from a few plain Monte Carlo draws."""
     if ending.estimate is not None:
         return ending
     try:
@@ -152,7 +155,7 @@ def _checked(returned: Any) -> tuple[Any, Progress]:
 
 
 def _better(last: Estimate | None, new: Estimate | None) -> Estimate | None:
-    """A zero without an upper bound says less than any earlier estimate."""
+    """Return the new estimate, unless it is missing or is a zero without an upper bound."""
     return last if new is None or (new.probability == 0 and not new.trials) else new
 
 
@@ -161,11 +164,15 @@ def _precise(estimate: Estimate | None, run: Run) -> bool:
 
 
 def _refined(estimate: Estimate | None, run: Run) -> bool:
-    """Drawing until k points have failed overestimates by 1/k, so a loose target still takes 25."""
+    """Return whether a scheme that could refine its estimate further may stop.
+
+    Drawing until k points have failed overestimates by about 1/k, so an estimate from counts needs
+    25 failures even under a loose target.
+    """
     counted = run.target_cov and estimate and estimate.trials and run.limit_state.remaining
     return _precise(estimate, run) and not (counted and estimate and estimate.cov > _LOOSEST_COUNT)
 
 
 def _suffices(estimate: Estimate, run: Run) -> bool:
-    """Whether repeating the run is needless, or hopeless because it found no failure."""
+    """Return whether repeating the run is needless, or hopeless because it found no failure."""
     return _precise(estimate, run) or estimate.probability == 0

@@ -15,13 +15,13 @@ from relcore._contract.run import Door, Run
 from relcore._evaluation.records.run_log import RunLog
 
 FALLBACK = "the driver's fallback, since the method gave no estimate"
-"""The route of figures that are not the method's own."""
+"""The `route` of an estimate that the driver made, rather than the method."""
 
-_VAGUE = 0.3
+_VAGUE = 0.3  # An estimate with a larger CoV may be too vague to replace an earlier one.
 _FEW = 4
 """The degrees of freedom below which an estimate rests on a handful of points."""
 
-_REMOTE = 1e-8
+_REMOTE = 1e-8  # The closest failure's estimate is dropped if it is below this share of the bound.
 _UNFINISHED = (
     "The method had not finished, so this is a rough estimate from its steps so far. It may leave "
     "out failure regions, and its error bar may be too small."
@@ -37,7 +37,7 @@ _FROM_LEVELS = (
 
 
 class Salvage:
-    """Follows one run of a scheme, and keeps the most that its steps have told."""
+    """Follows one run of a scheme, and keeps the best estimate and bound among its steps."""
 
     def __init__(self, run: Run, run_log: RunLog) -> None:
         self._run_log = run_log
@@ -62,7 +62,11 @@ class Salvage:
             self._watched.is_needed = not new.probability
 
     def best(self, estimate: Estimate | None) -> Estimate | None:
-        """The estimate with its warning; if there is none, a guess from a failure, or a bound."""
+        """Return the best that can be reported, and add the warning that goes with it.
+
+        That is `estimate` if it is above zero. Otherwise it is Φ(−distance) of the closest failure
+        seen, or else an upper bound, or else None.
+        """
         plain = self._plain or (estimate if estimate and estimate.trials else None)
         plain_bound = plain.interval(0.95)[1] if plain else 1.0
         bound = min(plain_bound, self._level_bound)
@@ -84,7 +88,10 @@ class Salvage:
 
 
 def _up_to(estimate: Estimate, bound: float) -> Estimate:
-    """With a 95% interval that ends at the bound: a few points cannot tell their own error."""
+    """Lower the estimate's degrees of freedom so that its 95% interval reaches the bound.
+
+    An estimate from a few points cannot tell its own error.
+    """
     if not (bound < 1 and 0 < estimate.cov < math.inf):
         return estimate
     spread = math.sqrt(math.log1p(estimate.cov**2))
@@ -94,9 +101,10 @@ def _up_to(estimate: Estimate, bound: float) -> Estimate:
 
 
 def _supersedes(new: Estimate, old: Estimate | None, *, done: bool) -> bool:
-    """A later estimate knows more, unless it is a vague one that agrees with a sharper one.
+    """Return whether a later estimate should replace an earlier one.
 
-    One that reports a search may be vague because of what that has found.
+    It does, unless it is vague and agrees with a sharper earlier one. A final estimate above zero
+    always does, as does one that reports a search, whose findings may be why it is vague.
     """
     if old is None or not old.probability:
         return bool(new.probability or new.trials)
@@ -107,13 +115,13 @@ def _supersedes(new: Estimate, old: Estimate | None, *, done: bool) -> bool:
 
 
 class _ClosestFailure:
-    """The limit state, noting the distance from the origin to the closest failure."""
+    """Wraps a door, and notes the distance from the origin to the closest failure."""
 
     def __init__(self, limit_state: Door) -> None:
         self._limit_state = limit_state
         self.closest = math.inf
         self.is_needed = True
-        """No estimate above zero has come yet."""
+        """True until the scheme has an estimate above zero."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._limit_state, name)

@@ -1,4 +1,8 @@
-"""What the runs of one question share: the method, the budget, the workers and the journal."""
+"""What the runs of one question share: the method, the budget, the workers and the journal.
+
+A *question* is one call of `estimate`, `curve`, `quantile`, `solve` or `optimize`. It takes one or
+more *runs* of the method, and each run makes many *evaluations* of the model.
+"""
 
 from __future__ import annotations
 
@@ -42,6 +46,8 @@ SeedLike: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None
 
 @attrs.frozen(eq=False, kw_only=True)
 class Session:
+    """The resources of one question, from which each of its runs gets a pipeline."""
+
     scheme: AdaptiveScheme[Any]
     method: dict[str, Any]
     seed: int
@@ -50,7 +56,7 @@ class Session:
     meter: Meter
     question_log: QuestionLog
     cheap: dict[tuple[int, int], CheapUse] = attrs.field(factory=dict)
-    """By the problem's slot and the model's position in it."""
+    """The use of each cheap model so far, by its problem's slot and its index in that problem."""
 
     _question: str
     _workers: Workers
@@ -72,7 +78,11 @@ class Session:
         budget: float = math.inf,
         patience: float = math.inf,
     ) -> Pipeline:
-        """A run ends after its own `budget`, or after `patience` evaluations without a failure."""
+        """Build the pipeline for one run. A slot's first run also rechecks the journal.
+
+        The run ends after its own `budget` of evaluations, or after `patience` evaluations without
+        a failure. `checked`, `offset` and `sign` are as for `Pipeline`.
+        """
         journal = Journal(self._book, parts, origin or Origin()) if self._book else None
         dispatcher = Dispatcher(parts, self.question_log, self._workers, journal)
         if journal and journal.is_first:
@@ -97,20 +107,22 @@ class Session:
         )
 
     def cheap_doors(self, fine: Pipeline, origin: Origin, **shift: Any) -> list[CheapModelDoor]:
-        """They draw on the budget of the `fine` pipeline, and take its `offset` and `sign`."""
+        """Build a door for each of the problem's cheap models.
+
+        `fine` is the limit state's pipeline, whose budget pays for them. `shift` holds its `offset`
+        and `sign`.
+        """
         doors = []
-        for position, (declared, _) in enumerate(fine.parts.cheap):
-            parts, book = fine.parts.with_cheap_model(position), self._book
+        for index, (declared, _) in enumerate(fine.parts.cheap):
+            parts, book = fine.parts.with_cheap_model(index), self._book
             dispatcher = Dispatcher(parts, QuestionLog(), self._workers)
             if book:
-                dispatcher.journal = stored = StoredFunctions.of_cheap(
-                    book, parts, origin, position
-                )
+                dispatcher.journal = stored = StoredFunctions.of_cheap(book, parts, origin, index)
                 with self._threads:
-                    is_first = (origin.slot, position) not in self.cheap
+                    is_first = (origin.slot, index) not in self.cheap
                     if is_first and has_other_values(stored, dispatcher.again):
                         dispatcher.journal = StoredFunctions.of_cheap(
-                            book, parts, origin, position, anew=True
+                            book, parts, origin, index, anew=True
                         )
             meter = CheapMeter(payer=fine.run_log.meter, cost=exact(declared.cost))
             pipeline = Pipeline(parts, meter, dispatcher, threads=self._threads, **shift)
@@ -119,11 +131,11 @@ class Session:
         return doors
 
     def count_cheap(self, slot: int, doors: Sequence[CheapModelDoor]) -> None:
-        """Add a finished run's to those of the whole question."""
-        for position, door in enumerate(doors):
+        """Add a finished run's use of cheap models, and their warnings, to the question's."""
+        for index, door in enumerate(doors):
             new = door.use
-            old = self.cheap.get((slot, position), CheapUse(new.name, new.cost))
-            self.cheap[slot, position] = attrs.evolve(
+            old = self.cheap.get((slot, index), CheapUse(new.name, new.cost))
+            self.cheap[slot, index] = attrs.evolve(
                 new,
                 evaluations=old.evaluations + new.evaluations,
                 invalid_evaluations=old.invalid_evaluations + new.invalid_evaluations,
@@ -151,7 +163,12 @@ def open_session(
     progress: bool | None = None,
     rerun_invalid: bool = False,
 ) -> Iterator[Session]:
-    """`usual_target` holds for a sampling method that has none of its own."""
+    """Validate a question's options, and hold its workers and journal open while it runs.
+
+    `question` is the text by which a journal recognises the same call again. `usual_target` is the
+    target CoV if neither the caller nor a sampling method gives one. The keywords are those of
+    `estimate`.
+    """
     scheme = _registry.resolve("method", method)
     specification, capabilities = _registry.specification(scheme), capabilities_of(scheme)
     target_cov, max_evaluations = checked_limits(target_cov, max_evaluations)
@@ -187,7 +204,10 @@ def open_session(
 
 
 def _compare_widths(batch: int | None, workers: int) -> None:
-    """No part of the result, which is the same wherever the model runs."""
+    """Log a warning if the method's batch leaves workers idle.
+
+    It stays out of the result, which must be the same wherever the model runs.
+    """
     if batch and batch % workers:
         logging.getLogger("relcore").warning(
             "With %d workers and batch=%d, some workers wait in each round. Set the method's batch "
@@ -197,7 +217,7 @@ def _compare_widths(batch: int | None, workers: int) -> None:
 
 
 def checked_limits(target_cov: object, max_evaluations: object) -> tuple[float | None, int | None]:
-    """The target and the budget as numbers in their ranges."""
+    """Validate the target CoV and the budget, and return them. Either may be None."""
     return (
         None if target_cov is None else between("target_cov", target_cov, 0, 1),
         None if max_evaluations is None else whole("max_evaluations", max_evaluations, 1),
@@ -205,7 +225,7 @@ def checked_limits(target_cov: object, max_evaluations: object) -> tuple[float |
 
 
 def to_seed(rng: SeedLike) -> int:
-    """One integer that repeats the run. A drawn one is small enough for any JSON reader."""
+    """Return an integer seed that repeats the run. A drawn one is exact in any JSON reader."""
     if isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0:
         return int(rng)
     if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):

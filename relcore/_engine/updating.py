@@ -1,4 +1,8 @@
-"""The probability given an observation: E[L · failure] over the evidence E[L], each by itself."""
+"""The failure probability given an observation with the likelihood L: E[L · failure] / E[L].
+
+The user's method estimates the numerator and the evidence E[L] in separate runs, each as the
+probability of an event that an `ObservationDoor` shows it.
+"""
 
 from __future__ import annotations
 
@@ -20,15 +24,20 @@ from relcore._evaluation.pipeline import Pipeline
 from relcore._explain.averages import Averager
 from relcore.protocols import AdaptiveScheme
 
-_PILOT, _COMMON = 32, 5  # Plain draws, and the effective count at which they show the peak.
-_WIDE = 128
-_WIDE_SCALES = (2.0, 3.0, 4.0)
-_CLIMBS, _PARENTS, _CHILDREN = 12, 4, 12
-_EVIDENCE_SHARE = 0.5  # Of the target CoV. The evidence is the cheaper part as a rule.
-_ATTEMPTS, _LOOSE = 5, 0.05
-_RISE = math.log(1.5)  # Of ln L, from which a peak counts as higher.
-_WIDTH, _PROBES = 0.12, 16  # In standard space: the least deviation that a sampler follows well.
-_DEEPEST = 300.0  # The fall of ln L at which a likelihood of zero counts.
+_PILOT = 32  # Plain Monte Carlo draws that give a first look at g and L.
+_COMMON = 5  # If their effective sample size under L is this large, the peak needs no search.
+_WIDE = 128  # Draws in each wider sample, taken while L has been zero everywhere.
+_WIDE_SCALES = (2.0, 3.0, 4.0)  # Those samples' deviations, in standard space.
+_CLIMBS = 12  # The most generations of the random search for the posterior's mode.
+_PARENTS = 4  # The best points that each generation keeps.
+_CHILDREN = 12  # The points drawn around each of those.
+_EVIDENCE_SHARE = 0.5  # The evidence's CoV over the target CoV. It usually costs less to refine.
+_ATTEMPTS = 5  # The most runs of the method for one mean.
+_LOOSE = 0.05  # The CoV used without a target, and the tightest first aim for a widened likelihood.
+_RISE = math.log(1.5)  # The rise in ln L from which a peak counts as higher.
+_WIDTH = 0.12  # In standard space: the narrowest peak, as a deviation, that a sampler follows well.
+_PROBES = 16  # Pairs of opposite steps from the peak, which measure its width.
+_DEEPEST = 300.0  # The largest fall of ln L that is counted, as where L is zero.
 _NEVER = (
     "The likelihood was zero wherever the run looked, so there is no evidence to divide by. Check "
     "it. For an equality, such as a measurement, give the density of its error. For "
@@ -43,7 +52,7 @@ class _Peak:
     log_height: float
     is_binary: bool
     power: float = 1.0
-    """That which makes it wide enough."""
+    """The exponent, at most one, that makes L ** power wide enough for a sampler."""
 
 
 @attrs.frozen
@@ -61,7 +70,7 @@ class Evidence:
 
 @attrs.frozen(eq=False)
 class Conditioning:
-    """`run` is that of the problem without its likelihood."""
+    """Updates one problem by its likelihood. `run` is that of the problem without it."""
 
     _scheme: AdaptiveScheme[Any]
     _run: Run
@@ -70,6 +79,7 @@ class Conditioning:
     _warnings: list[str]
 
     def posterior(self) -> tuple[Ending, Evidence | None]:
+        """Return an ending with the posterior failure probability, and the evidence if found."""
         run, target, evidence = self._run, self._run.target_cov, None
         try:
             points = run.rng.standard_normal((run.affordable(_PILOT), run.dimension))
@@ -97,10 +107,12 @@ class Conditioning:
         return attrs.evolve(ending, estimate=ratio), evidence
 
     def _logs(self, points: Points, *, counted: bool = True) -> Values:
+        """Return ln L at the points, with −inf where the likelihood is invalid."""
         logs = self._pipeline.log_likelihoods(points, tolerant=True, counted=counted)
         return np.where(np.isnan(logs), -np.inf, logs)
 
     def _peak(self, points: Points, logs: Values, *, climbs: bool) -> _Peak:
+        """Find the likelihood's height and width from a pilot sample, by a search if `climbs`."""
         rng, stride = self._run.rng, 0.5
         for scale in _WIDE_SCALES:
             if not np.isfinite(logs).any():
@@ -131,8 +143,10 @@ class Conditioning:
         return _Peak(top, False, 0.5 / fall if fall > 1 and is_smooth else 1.0)
 
     def _mean(self, peak: _Peak, scale: float | None, target: float | None) -> tuple[Ending, float]:
-        """By the method, with the logarithm of its unit. It runs again if the weights add too much
-        to its error.
+        """Estimate E[L] with the method, or E[L · failure] if a `scale` for g is given.
+
+        The estimate is in units of the door's constant c, and ln c is returned with it. The method
+        runs again if the weights add too much to its error.
         """
         aim = target if peak.power == 1 or target is None else max(target, _LOOSE)
         for _ in range(_ATTEMPTS):
@@ -174,7 +188,7 @@ def _usual_size(values: Values) -> float:
 def _weighted(
     event: Estimate | None, door: ObservationDoor, dimension: int
 ) -> tuple[Estimate | None, float]:
-    """From the event's probability to the mean of L/c; and the error that the weights add."""
+    """Turn the event's probability into the mean of L/c. Also return the CoV that weights add."""
     if event is None:
         return None, 0.0
     if not event.probability:  # Its upper bound would not hold for the ratio.
@@ -199,7 +213,10 @@ def _weighted(
 
 
 def _ratio(above: Estimate | None, below: Estimate, log_units: float) -> Estimate | None:
-    """The two are independent. The degrees of freedom are Welch's."""
+    """Return the ratio of two independent estimates, with Welch's degrees of freedom.
+
+    `log_units` is the logarithm of the numerator's unit over the denominator's.
+    """
     if above is None or not above.probability:
         return None
     cov = math.hypot(above.cov, below.cov)

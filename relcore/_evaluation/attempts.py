@@ -15,7 +15,7 @@ from relcore._models.python.function import UserFunction
 
 @attrs.define(eq=False)
 class Attempts:
-    """The work on one batch."""
+    """Evaluates one batch, with its retries and the watch for an outage."""
 
     _model: UserFunction
     _points: Points
@@ -26,7 +26,10 @@ class Attempts:
     _reviewed: int = 0
 
     def outcome(self, retries: int, *, fatal: bool) -> Outcome:
-        """Run every point, and again those whose crash may be another's or may pass."""
+        """Evaluate every point, and then crashed points one at a time, with `retries` for each.
+
+        With `fatal`, work stops at an invalid value for which no retry is left.
+        """
         stop = fatal and not retries
         self._meter.spend(len(self._points))
         outcome = self._run(slice(None), fatal=stop, singly=False)
@@ -55,7 +58,10 @@ class Attempts:
         )
 
     def _finish(self, outcome: Outcome, *, singly: bool) -> None:
-        """The dispatcher pauses at a streak of invalid runs, for the watch to look into it."""
+        """Evaluate the rest of the batch, letting the watch review each streak of invalid values.
+
+        The dispatcher pauses at such a streak, and leaves the later rows as not run.
+        """
         while self._watch is not None and self._reviewed < len(self._points):
             self._reviewed = self._watch.review(self._points, outcome, self._reviewed)
             if not len(rows := np.flatnonzero(outcome.statuses == Status.NOT_RUN)):

@@ -1,4 +1,8 @@
-"""A cheap model behind the door. None of its faults ends a run, unless it is one of form."""
+"""The door to a cheap (low-fidelity) model.
+
+A crash or an outage of that model gives NaN, and the run goes on. Only an `InputError` ends it, as
+when the model returns the wrong components.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,7 @@ from relcore._reporting.cheap import CheapUse
 
 
 class CheapModelDoor(ModelDoor):
-    """Follows `CheapDoor`. `fine` are the margins of the system that it stands for, if any."""
+    """Implements `CheapDoor`. `fine` is the limit state's `Margins`, if that is a system."""
 
     def __init__(self, pipeline: Pipeline, name: str, cost: float, fine: Margins | None) -> None:
         super().__init__(pipeline)
@@ -41,7 +45,10 @@ class CheapModelDoor(ModelDoor):
     def _guarded(
         self, ask: Callable[[Points], Array], points: Points, row: tuple[int, ...]
     ) -> Array:
-        """After an outage the model is not called again, but each point is still paid for."""
+        """Return `ask(points)`, or NaN in the shape `row` for each point after an outage.
+
+        The model is then not called again, but each point is still charged to the budget.
+        """
         before = self.evaluations
         try:
             if not self._outage:
@@ -56,7 +63,7 @@ class CheapModelDoor(ModelDoor):
         return np.full((len(points), *row), np.nan)
 
     def _follow_layout(self) -> None:
-        """Its components come in the order of the limit state's."""
+        """Put the cheap model's components in the order of the limit state's."""
         if self._fine and self._fine.layout and self._margins.layout != self._fine.layout:
             own, wanted = self._margins.layout, self._fine.layout
             if own and (odd := set(own.names) ^ set(wanted.names)):

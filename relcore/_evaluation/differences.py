@@ -8,13 +8,13 @@ import numpy as np
 
 from relcore._base.arrays import Points, Values
 
-_BATCH_NUMBERS = 2**19
+_BATCH_NUMBERS = 2**19  # The most coordinates in one batch, which bounds its memory.
 
 
 def forward_differences(
     function: Callable[[Points], Values], points: Points, values: Values | None, step: float
 ) -> Points:
-    """In batches as large as memory allows. Known `values` save one evaluation a point."""
+    """Return the gradient at each point. Known `values` there save one evaluation a point."""
     count, dimension = points.shape
     # Each point is followed by its shifts, unless its value is known.
     axes = np.arange(-(values is None), dimension)
@@ -37,7 +37,10 @@ def derivatives(
     directions: Points | None,
     step: float,
 ) -> Points:
-    """Of a function with several values, a row each; along the axes, or the `directions`."""
+    """Return the Jacobian at one point of a function with several values, a row for each.
+
+    `known` holds its values there. The columns follow the axes, or the `directions` if given.
+    """
     count = len(point) if directions is None else len(directions)
     found, most = np.empty((count, len(known))), max(_BATCH_NUMBERS // len(point), 1)
     for start in range(0, count, most):

@@ -1,4 +1,8 @@
-"""Getting a batch evaluated: from the journal, in this process, or on workers."""
+"""Getting a batch evaluated: from the journal, in this process, or on workers.
+
+The *dispatcher* decides where each physical point is evaluated, cuts a batch into chunks, and
+journals each chunk as it finishes. It knows nothing of budgets or retries.
+"""
 
 from __future__ import annotations
 
@@ -32,9 +36,9 @@ _CHUNK_SECONDS = 0.02
 
 
 class _Pace:
-    """Chunks as small as they can be without costing time.
+    """Keeps `size` at the smallest number of points in a chunk that wastes no time.
 
-    That is one point for a slow model, unless it is vectorised and a larger call is cheaper by the
+    That is one point for a slow model, unless it is vectorised and a larger call is faster by the
     point, as when it spends its time starting up.
     """
 
@@ -42,29 +46,31 @@ class _Pace:
         self.size = 1
         self._least = 1
         self._exploring = vectorized
-        self._cheapest = math.inf
+        self._fastest = math.inf
 
     def update(self, size: int, seconds: float) -> None:
         if size != self.size:
             return
         each = max(seconds, 1e-9) / size
         if self._exploring and seconds > _CHUNK_SECONDS / 2:
-            self._exploring = each < 0.8 * self._cheapest
+            self._exploring = each < 0.8 * self._fastest
             if self._exploring:
-                self._least, self._cheapest, self.size = size, each, 2 * size
+                self._least, self._fastest, self.size = size, each, 2 * size
                 return
         self.size = max(min(4 * size, int(_CHUNK_SECONDS / each)), self._least)
 
 
 @attrs.frozen(eq=False)
 class _Chunk:
+    """What the evaluation of one chunk sends back, perhaps from a worker."""
+
     outcome: Outcome
     seconds: float
     memory: Memory | None = None
-    """What it asked of outside models, if there is a journal."""
+    """The responses of outside models that the chunk recalled or got, if there is a journal."""
 
     wanted: Wanted = attrs.field(factory=dict)
-    """The runs of an offline model for lack of which it has no outcome."""
+    """The runs that an offline model has yet to make. If there are any, `outcome` is empty."""
 
     remarks: dict[str, None] = attrs.field(factory=dict)
 
@@ -72,6 +78,7 @@ class _Chunk:
 def _heard(
     remarks: dict[str, None], function: UserFunction, points: Points, fatal: bool, singly: bool
 ) -> Outcome:
+    """Evaluate the function, and collect in `remarks` the warnings that outside models give."""
     token = REMARKS.set(remarks)
     try:
         return function.evaluate(points, stop_at_invalid=fatal, singly=singly)
@@ -99,7 +106,10 @@ def _evaluate_chunk(
 
 @attrs.define
 class QuestionLog:
-    """Of a whole question. `show` is called with the number of evaluations finished so far."""
+    """The counts of finished and reused evaluations, and the warnings, of a whole question.
+
+    `show` updates the progress bar, and is called with the number of evaluations finished so far.
+    """
 
     show: Update = attrs.field(default=lambda count, outlook="": None)
     finished: int = 0
@@ -109,7 +119,7 @@ class QuestionLog:
 
 
 class _Lane:
-    """One function's way to the workers."""
+    """What the dispatcher keeps for each function: its parcel for workers, and its chunk size."""
 
     def __init__(self, function: UserFunction) -> None:
         self.parcel = Parcel(function)
@@ -118,6 +128,8 @@ class _Lane:
 
 
 class Dispatcher:
+    """Evaluates one problem's functions at physical points."""
+
     def __init__(
         self,
         parts: Parts,
@@ -153,10 +165,11 @@ class Dispatcher:
         patience: int | None = None,
         counted: bool = True,
     ) -> Outcome:
-        """Evaluate each row once.
+        """Evaluate each row once, or take its outcome from the journal.
 
-        Nothing more is started after an invalid value that is `fatal`, or after `patience` of them
-        in a row.
+        With `fatal`, nothing more is started after an invalid value; nor is it after `patience` of
+        them in a row. With `singly`, a vectorised function too gets one point a call. Rows that are
+        not `counted` stay out of the question's log.
         """
         whole = function.vectorized and not singly and self.journal is None
         if whole and self._workers.executor is None:
@@ -209,7 +222,10 @@ class Dispatcher:
         row: int,
         keep: Callable[[Indices, _Chunk], None],
     ) -> bool:
-        """Workers do not have the stored responses, so a row that those answer is done here."""
+        """Try to work out one row from stored responses alone, and return whether that succeeded.
+
+        This happens here because workers do not have the stored responses.
+        """
         lane, rows = self._lanes[function], np.array([row])
         if self.journal is None or self._remote or not lane.may_ask_outside:
             return False
@@ -225,7 +241,7 @@ class Dispatcher:
         return lane.may_ask_outside
 
     def _remember(self, chunk: _Chunk, count: int) -> int:
-        """How many of its rows stored responses answered."""
+        """Journal a chunk's new responses, and return how many of its rows stored ones answered."""
         if self.journal is None or (memory := chunk.memory) is None:
             return 0
         self.journal.remember(memory.new)
@@ -252,7 +268,7 @@ class Dispatcher:
         return outcome
 
     def settle(self) -> None:
-        """The invalid runs so far were no outage."""
+        """Journal the invalid evaluations that were held back in case they came from an outage."""
         if self.journal is not None:
             self.journal.settle()
 
@@ -270,7 +286,7 @@ class Dispatcher:
         return self.again(self._model, physical)
 
     def again(self, function: UserFunction, physical: Points) -> Outcome:
-        """Each row by itself, on any workers. Nothing is counted, recalled or stored."""
+        """Evaluate each row in a call of its own, without counting, recalling or storing it."""
         self._lanes.setdefault(function, _Lane(function))
         outcome = Outcome.empty(len(physical), function.row_shape)
         rows = np.arange(len(physical))[:, None]
@@ -280,7 +296,7 @@ class Dispatcher:
     def _recall(
         self, function: UserFunction, physical: Points, counted: bool
     ) -> tuple[Outcome, Indices]:
-        """What the journal knows, and the other rows."""
+        """Return an outcome filled with what the journal knows, and the rows that it lacks."""
         outcome = Outcome.empty(len(physical), function.row_shape)
         if self.journal is None:
             return outcome, np.arange(len(physical))
@@ -299,6 +315,10 @@ class Dispatcher:
         singly: bool = False,
         recalls: bool = False,
     ) -> None:
+        """Evaluate the chunks of rows, here or on workers, and hand each to `keep` as it ends.
+
+        With `recalls`, stored responses may stand in for an outside model's runs in this process.
+        """
         known: Any = None if recalls and self._workers.executor is None else {}
 
         def task(rows: Indices) -> Task[Indices]:

@@ -1,4 +1,8 @@
-"""The limit state that a scheme gets."""
+"""The limit state that a scheme gets.
+
+A *door* is a scheme's only access to a model. It takes points in standard space, and passes them to
+a pipeline. Since every evaluation goes this way, no scheme needs code for budgets or crashes.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ from relcore._problems.problem import Problem, parts_of
 
 
 class ModelDoor:
-    """Follows `Door`. It checks a scheme's request, and says which function answers it."""
+    """Implements `Door`. It checks a scheme's request, and picks the function that answers it."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self._parts, self._run_log = pipeline, pipeline.parts, pipeline.run_log
@@ -108,12 +112,12 @@ class ModelDoor:
                 f"The method asked for points of shape {points.shape}; the limit state takes "
                 f"(n, {dimension})."
             )
-        # An invalid point must not pass for an invalid model run, which a policy would count.
+        # A scheme's bad point must not pass for the model's fault, which `on_invalid` would count.
         if np.count_nonzero(np.isfinite(points)) < points.size:
             raise PluginError("The method asked for a point that is NaN or infinite.")
         return points
 
 
 def limit_state_of(problem: Problem, budget: float = math.inf) -> ModelDoor:
-    """Outside a run: in this process, and with no check of the model."""
+    """Return a door for use outside a run, with no workers, journal or checks of the model."""
     return ModelDoor(Pipeline(parts_of(problem), Meter(budget)))

@@ -1,4 +1,4 @@
-"""One margin for a system, in which no component is lost for its unit."""
+"""One value of g for a system, with the components scaled so that their units do not matter."""
 
 from __future__ import annotations
 
@@ -11,10 +11,13 @@ from relcore._models.systems.layout import ComponentLayout
 from relcore._models.systems.rule import Rule
 
 PILOT = 20
-"""Points that place a component's median to about a quarter of its deviation."""
+"""The size of a pilot sample. It places a median to about a quarter of a deviation."""
 
 _LEAST_WIDTH = 0.3
-"""The deviation of a batch that shows the components' range. Finite differences have less."""
+"""The least deviation, in standard space, of a batch that can set the components' scales.
+
+The points of a finite difference lie closer together.
+"""
 
 _TINY = float(np.finfo(float).tiny)
 
@@ -36,7 +39,7 @@ class Margins:
         return None if self.layout is None else self._rule.system(self.layout)
 
     def table(self, outcome: Outcome) -> Points | None:
-        """The components in the run's order; None while no point has given any."""
+        """Return an outcome's components in this run's order, or None if none are known yet."""
         self.layout = self.layout or outcome.layout
         if self.layout is None:
             return None
@@ -65,6 +68,7 @@ class Margins:
         self.scales = np.where(usual > 0, usual, np.where(largest > 0, largest, 1.0))
 
     def margin(self, table: Points) -> Values:
+        """Return the system's g for each row of components. Scaling never changes a sign."""
         system = self.system or System(table.shape[1], least=1)
         with np.errstate(over="ignore"):
             scaled = table / (1.0 if self.scales is None else self.scales)
@@ -73,7 +77,10 @@ class Margins:
 
 
 def pilot_points(dimension: int) -> Points:
-    """Fixed, so that they take nothing from the scheme's generator, and spread like a sample."""
+    """Return `PILOT` points that are spread like a standard normal sample.
+
+    They are fixed, so that they take no random numbers from the scheme's generator.
+    """
     from scipy import special
 
     order = np.argsort(np.sin(np.outer(np.arange(PILOT) + 1.0, np.arange(dimension) + 2.0) ** 2), 0)

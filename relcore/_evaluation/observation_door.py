@@ -24,34 +24,36 @@ from relcore._evaluation.differences import derivatives, forward_differences
 from relcore._evaluation.pipeline import Pipeline
 from relcore._evaluation.records.invalid import keys_of
 
-_UNDERFLOW = 40.0  # The misfit, in deviations, that a likelihood of zero counts as.
+_UNDERFLOW = 40.0  # The misfit, in deviations, that is given to a likelihood of zero.
 _LINEAR = 4.0  # Beyond so many deviations, a misfit is compressed.
 _SUREST = math.log(0.99)  # The event is never certain, so that its boundary stays finite.
-_BLOCK = 100
-_STEP = 0.5  # The margin of an outcome that was not observed.
+_BLOCK = 100  # The fewest points that `weighable` evaluates at a time, if it has as many.
+_STEP = 0.5  # A binary likelihood's misfit is minus this where it is positive, and else plus this.
 
 
 @attrs.define(eq=False)
 class ObservationDoor:
-    """Follows `Door`. The event is the observation; with a `scale` for g, it is a parallel system
-    of failure and the observation.
+    """Implements `Door` for the event that stands for the observation.
+
+    With a `scale`, the usual size of g, the event is a parallel system of failure and the
+    observation. The observation's component is called its *misfit*, and is at most zero within it.
     """
 
     _pipeline: Pipeline
     log_peak: float
     is_binary: bool
-    """The likelihood has shown one value beside zero, and needs no further normal."""
+    """Whether L has shown only one value other than zero, so that v is not needed."""
 
     _power: float
     _scale: float | None = None
     log_largest: float = -math.inf
-    """Of the likelihood within the event."""
+    """The largest ln L seen within the event."""
 
     _factors: dict[bytes, float] = attrs.field(factory=dict)
 
     @property
     def log_unit(self) -> float:
-        """Of c, by which the event's probability and its mean factor make the mean likelihood."""
+        """ln c. The mean of L is c times the event's probability times the mean of `factors`."""
         return self.log_peak + math.log(2) * (not self.is_binary)
 
     @property
@@ -137,12 +139,18 @@ class ObservationDoor:
         return np.asarray(np.where(misfits <= 0, values, values.clip(min=0) + misfits))
 
     def factors(self, points: Points) -> Values:
-        """For points of the event, the likelihood over what the event makes of it."""
+        """Return each point's weight: L/c over the probability that v puts it within the event.
+
+        A point that was not evaluated within the event gets a weight of one.
+        """
         return np.array([self._factors.get(key, 1.0) for key in keys_of(points)])
 
     def weighable(self, failures: WeightedSample, cov: float, rng: Generator) -> WeightedSample:
-        """The sample, if it was evaluated or needs no factors. That of a model of the event was
-        not, so as much of it is evaluated here as gives the mean factor to that CoV.
+        """Return a failure sample whose `factors` are known.
+
+        That is `failures` itself, if most of it was evaluated or all factors are one. A sample from
+        a surrogate was not evaluated, so enough of it is evaluated here to give the mean factor
+        with a CoV of `cov`.
         """
         known = np.mean([key in self._factors for key in keys_of(failures.points)])
         if known > 0.5 or np.allclose([*self._factors.values()], 1, rtol=1e-9, atol=0):
@@ -157,7 +165,7 @@ class ObservationDoor:
                     break
         return kept
 
-    # As the inputs that a `Run` shows.
+    # The door also serves as the inputs of its `Run`, since it adds the normal v to them.
 
     @property
     def labels(self) -> Sequence[str]:

@@ -1,4 +1,8 @@
-"""The way of one batch: to physical space, through the attempts and checks, into the log."""
+"""The way of one batch: to physical space, through the attempts and checks, into the log.
+
+A *pipeline* lies between a door and a dispatcher, and serves one run of a method on one problem. It
+charges the budget, applies `on_invalid`, runs the checks of the model and fills the run's log.
+"""
 
 from __future__ import annotations
 
@@ -31,13 +35,16 @@ from relcore._models.python.function import UserFunction
 from relcore._models.systems.layout import MAX_COMPONENTS
 from relcore._problems.parts import Parts
 
-_BATCH_NUMBERS, _MOST_SEEN = 2**22, 2000
+_BATCH_NUMBERS = 2**22  # The most values of a system's components that one batch may give.
+_MOST_SEEN = 2000  # The most values of each batch that `seen` collects.
 
 
 class Pipeline:
-    """`checked` says what the method needs of the model: noise may not be "exact".
+    """Evaluates `sign` · (g − `offset`) at points of standard space.
 
-    The values that it gives are `sign` · (g − `offset`). `batch` runs can be made at once.
+    `checked` selects the checks of the model: None for none, "sampled" for a sampling method, and
+    "exact" for a method that cannot bear noise. `batch` is the number of evaluations that can be
+    made at once. The run ends after `patience` evaluations without a failure.
     """
 
     def __init__(
@@ -78,12 +85,15 @@ class Pipeline:
 
     @property
     def warnings(self) -> list[str]:
-        """What the checks of the model have found."""
+        """The warnings from the model and from its checks."""
         checks = (self._rows, self._repeats, self._dispatcher)
         return [*self.parts.model.warnings, *(x.warning for x in checks if x and x.warning)]
 
     def follow(self, last: Pipeline, *, shares_scales: bool) -> None:
-        """As a later run of one question, whose model has had its check."""
+        """Carry on from `last`, the previous run of the same question.
+
+        The row check is not repeated. With `shares_scales`, a system keeps its components' scales.
+        """
         self._rows = None
         if shares_scales and self.run_log.margins and last.run_log.margins:
             self.run_log.margins = last.run_log.margins
@@ -93,13 +103,18 @@ class Pipeline:
         return self.run_log.meter.allowance
 
     def whole_waves(self, n: int) -> int:
+        """Round `n` up so that, with any points of a check, it fills whole batches if it can."""
         checks = len(self._rows.due) if self._rows else 0
         size = int(min(n + checks + -(n + checks) % self._batch, self.allowance))
         return size - checks if size > checks else size
 
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
-        """The last runs are journalled though invalid, if that is nothing new for this model."""
+        """Wrap a run. At its end, finish the row check and journal what was held back.
+
+        If outages are watched for, the last invalid evaluations are journalled, then or at Ctrl-C,
+        only if invalid values have proved to be the model's own.
+        """
         try:
             yield
         except KeyboardInterrupt:
@@ -115,7 +130,7 @@ class Pipeline:
             self._dispatcher.settle()
 
     def values(self, model: UserFunction, points: Points, *, tolerant: bool) -> Values:
-        """With `tolerant`, a value that would raise an error is NaN."""
+        """Return one value for each point. With `tolerant`, one that would raise is NaN."""
         if not len(points):
             return np.empty(0)
         if (margins := self.run_log.margins) is None:
@@ -138,7 +153,10 @@ class Pipeline:
     def _tables(
         self, margins: Margins, points: Points, tolerant: bool
     ) -> Iterator[tuple[Points, Points]]:
-        """In parts, since a batch that suits the inputs may be too large for the components."""
+        """Evaluate a system in parts, and yield each part's points with their components.
+
+        A batch whose inputs fit in memory may have too many components to do so.
+        """
         if len(points) > self.run_log.meter.remaining:
             raise BudgetExhausted
         while len(points):
@@ -155,7 +173,10 @@ class Pipeline:
             yield part, table
 
     def _learn_scales(self, margins: Margins, points: Points, table: Points, rest: int) -> None:
-        """The method's own points do not show the components' range, so a pilot sample must."""
+        """Set the components' scales from a pilot sample, as the method's points are unsuitable.
+
+        If the budget cannot pay for that and `rest` more evaluations, `table` has to serve.
+        """
         if self.run_log.meter.remaining >= PILOT + rest:
             with self._users_threads:
                 more = margins.table(self._trials.run(pilot_points(points.shape[1])))
@@ -193,7 +214,7 @@ class Pipeline:
         return outcome
 
     def gradients(self, gradient: UserFunction, points: Points) -> Points:
-        """The supplied gradient, carried back to standard space."""
+        """Evaluate the supplied gradient, and return it in standard space."""
         self.run_log.gradient_evaluations += len(points)
         with self._users_threads:
             physical = self.parts.inputs.to_physical(points)
@@ -207,7 +228,7 @@ class Pipeline:
         return self._sign * self.parts.inputs.pull_back(points, outcome.values)
 
     def log_likelihoods(self, points: Points, *, tolerant: bool, counted: bool) -> Values:
-        """A point at which g has just been evaluated is not `counted` again."""
+        """Return ln L at the points. Those where g was just evaluated need not be `counted`."""
         assert self.parts.likelihood is not None
         self.run_log.meter.spend(len(points) * counted)
         with self._users_threads:
@@ -232,7 +253,7 @@ class Pipeline:
             return values if is_logarithm else np.log(values)
 
     def earlier(self) -> tuple[Points, Array]:
-        """What the journal held when the run first began: g, or a system's components."""
+        """Return the journal's points from before this question began, with g or the components."""
         if self._dispatcher.journal is None:
             return np.empty((0, self.parts.inputs.dimension)), np.empty(0)
         with self._users_threads:
@@ -246,7 +267,7 @@ class Pipeline:
         return bool(self._repeats and self._repeats.warning)
 
     def drowns(self, points: Points, values: Values | None, changes: Values) -> bool:
-        """Whether noise at the first point hides the `changes` in g that a gradient rests on."""
+        """Return whether noise at the first point hides the `changes` in g behind a gradient."""
         if self._repeats:
             value = None if values is None else values[0]
             with self._users_threads:

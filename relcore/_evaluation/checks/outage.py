@@ -1,4 +1,8 @@
-"""Telling an outage from a region in which the model has no value."""
+"""Telling an outage from a region in which the model has no value.
+
+An *outage* is a time in which the model cannot run at any point, as when a licence server is down.
+Its crashes say nothing about the structure, so they must not be counted as failures or journalled.
+"""
 
 from __future__ import annotations
 
@@ -12,19 +16,21 @@ from relcore._base.errors import Outage
 from relcore._evaluation.checks.trials import Trials, Unaffordable
 from relcore._models.outcome import Outcome, Status
 
-_STREAK = 5
-_CONTROLS = 3
-# If nine tenths of all points were invalid, one run in seventy would begin with this many.
+_STREAK = 5  # Invalid evaluations in a row that first raise the suspicion of an outage.
+_CONTROLS = 3  # The number of recent valid points that are kept to be evaluated again.
+# This many invalid evaluations before any valid one are an outage. If nine tenths of all points
+# were invalid, only one run in seventy would begin so.
 _HOPELESS = 40
 _RESUME = "Mend the cause and run the same command again; a journal or a store resumes."
 
 
 class OutageWatch:
-    """Follows the runs in the order of their points, which no number of workers changes.
+    """Follows the evaluations in the order of their points, which no number of workers changes.
 
-    After a streak of invalid runs, a point that has worked is run again. If it is invalid now, that
-    is an outage. Otherwise the streak is run again, and if all of it works, an outage has passed.
-    A streak that stands is the model's own, and the next must be twice as long to be questioned.
+    After a streak of invalid ones, a point that has worked is evaluated again. If it is invalid
+    now, that is an outage. Otherwise the streak is repeated, and if all of it works, an outage has
+    passed. If not, the invalid values are the model's own, and the next streak must be twice as
+    long to be tested.
     """
 
     def __init__(self, trials: Trials, retries: int) -> None:
@@ -35,7 +41,7 @@ class OutageWatch:
         self._fault = ""
         self._limit = _STREAK
         self.expects_invalid = False
-        """Invalid runs have proved to be a part of this model."""
+        """Whether invalid values have proved to be the model's own."""
 
     @property
     def in_streak(self) -> bool:
@@ -43,7 +49,7 @@ class OutageWatch:
 
     @property
     def patience(self) -> int:
-        """How many more invalid runs in a row call for a review."""
+        """How many more invalid evaluations in a row call for a review."""
         return max((self._limit if self._sound else _HOPELESS) - len(self._streak), 1)
 
     def review(self, points: Points, outcome: Outcome, start: int) -> int:
@@ -57,7 +63,7 @@ class OutageWatch:
         while (row := row + 1) < end:
             if not outcome.statuses[row]:
                 if not self._sound and len(self._streak) >= self._limit:
-                    self._question(points, outcome, row, end, needs_control=False)
+                    self._test_streak(points, outcome, row, end, needs_control=False)
                 self.expects_invalid |= bool(self._streak)
                 self._streak = []
                 after = int(invalid[invalid.searchsorted(row, side="right")])
@@ -67,7 +73,7 @@ class OutageWatch:
             self._streak.append(points[row].copy())
             self._fault = outcome.fault(row)
             if self._sound and len(self._streak) >= self._limit:
-                self._question(points, outcome, row + 1, end, needs_control=True)
+                self._test_streak(points, outcome, row + 1, end, needs_control=True)
             elif not self._sound and len(self._streak) >= _HOPELESS:
                 raise Outage(
                     f"None of the first {len(self._streak)} runs of the limit state worked, so the "
@@ -75,10 +81,13 @@ class OutageWatch:
                 ) from outcome.cause
         return end
 
-    def _question(
+    def _test_streak(
         self, points: Points, outcome: Outcome, after: int, end: int, *, needs_control: bool
     ) -> None:
-        """The streak ends before the row `after`, and the rows up to `end` are finished."""
+        """Repeat the streak. If all of it now works, put the new values into `outcome`.
+
+        The streak ends before the row `after`, and the rows before `end` are finished.
+        """
         with contextlib.suppress(Unaffordable):
             if needs_control:
                 self._control()
@@ -102,6 +111,7 @@ class OutageWatch:
         self._limit = 2 * len(self._streak)
 
     def _control(self) -> None:
+        """Raise `Outage` unless a point that worked before still does."""
         for attempt in range(self._attempts):
             point = self._sound[-1 - attempt % len(self._sound)]
             if (outcome := self._trials.run(point[None])).valid:

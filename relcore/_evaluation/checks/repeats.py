@@ -10,9 +10,8 @@ from relcore._base.arrays import Values
 from relcore._evaluation.checks.comparison import gaps
 from relcore._evaluation.checks.trials import Trials, Unaffordable
 
-_REPEATS = 3
-# Of the change in g that the gradient has to resolve.
-_TOLERANCE = 0.02
+_REPEATS = 3  # Further evaluations that measure the noise, if the first two values differ.
+_TOLERANCE = 0.02  # The noise allowed, as a share of the change in g that a gradient must resolve.
 
 
 class RepeatCheck:
@@ -24,7 +23,10 @@ class RepeatCheck:
         self.warning: str | None = None
 
     def review(self, point: Values, value: float | None, change: float) -> None:
-        """`change` is the least change in g that the search relies on."""
+        """On the first call, repeat the point, and set `warning` if its values vary too much.
+
+        `value` is g there, if known. `change` is the change in g that the gradient rests on.
+        """
         if not (self._due and np.isfinite(change)):
             return
         self._due = False

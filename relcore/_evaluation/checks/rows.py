@@ -13,13 +13,15 @@ from relcore._evaluation.checks.comparison import compare, explains, gaps, most_
 from relcore._evaluation.checks.trials import Trials, Unaffordable
 from relcore._models.outcome import Outcome, Status
 
-# Of g's spread. A solver that shares its time steps among a batch stays below this.
+# The difference allowed, as a share of g's spread. A solver that shares its time steps among a
+# batch stays below this.
 _TOLERANCE = 0.01
-# The points of a finite difference lie closer than this, and tell nothing of g's spread.
+# In standard space. The points of a finite difference lie closer together than this, and tell
+# nothing of g's spread.
 _NARROW = 0.1
-# A sample has this many points or more, and about this deviation or more in each input.
-_SAMPLE, _WIDE = 50, 0.5
-_PAIR = [1, 0]
+_SAMPLE = 50  # The fewest points in a batch that counts as a sample.
+_WIDE = 0.5  # In standard space: the deviation, averaged over the inputs, that a sample exceeds.
+_PAIR = [1, 0]  # The two rows that are evaluated again together, in reversed order.
 _MEND = (
     "Look for a mean, sum, maximum or norm without its axis, as np.mean([a, b]) for "
     "np.mean([a, b], axis=0), and for values that come back sorted. If the function handles one "
@@ -35,8 +37,8 @@ class RowCheck:
     """Evaluates three points of the first batch again, and one of the first that has a failure.
 
     A batch of finite differences shows less than a sample does, so the check begins anew at the
-    first sample. Where rounds are dear it `waits`: its points are then `due` in the next batch, and
-    only a value that has changed costs rounds of their own.
+    first sample. With `waits`, the check saves rounds of evaluations: its points are `due` to join
+    the next batch, and only a value that has changed costs rounds of its own.
     """
 
     def __init__(self, trials: Trials, waits: bool) -> None:
@@ -47,11 +49,12 @@ class RowCheck:
 
         self._begun = self._ended = self._sampled = False
         self._column: int | slice = slice(None)
-        """Of a system's components, the one that the check follows."""
+        """The component of a system that the check follows."""
 
         self.warning: str | None = None
 
     def review(self, points: Points, outcome: Outcome) -> None:
+        """Look at a finished batch, and choose points of it to evaluate again if it is time."""
         if len(points) >= _SAMPLE and not self._sampled and _deviation(points[:_SAMPLE]) > _WIDE:
             self._sampled, self._begun, self._ended = True, False, False
         if self._ended or len(points) < 2 or len(self.due):
@@ -77,8 +80,10 @@ class RowCheck:
                 self.finish()
 
     def finish(self) -> None:
-        """Evaluate the points that are due: one alone, and any others together, since the batch
-        itself may have gone to a journal or to workers one point at a time.
+        """Evaluate the points that are due, the first alone and any others together.
+
+        Both ways are needed, since the batch itself may have been evaluated one point at a time for
+        a journal or for workers.
         """
         due, self.due, self._column = self.due, self.due[:0], slice(None)
         with contextlib.suppress(Unaffordable, _Crashed):
@@ -87,7 +92,7 @@ class RowCheck:
                 self._check(np.vstack(again))
 
     def compare(self, again: Outcome) -> None:
-        """Take the outcome at the points that were due."""
+        """Check the new outcome at the points that were due against their first values."""
         self.due = self.due[:0]
         if len(again.rows_with(Status.VALID, Status.NAN)) == len(again.values):
             with contextlib.suppress(Unaffordable, _Crashed):
@@ -115,7 +120,10 @@ class RowCheck:
             self.warning = earlier
 
     def _is_harmless(self, trio: Points, in_batch: float, gap: float, spread: float) -> bool:
-        """Whether noise or rounding accounts for the gap at the first point. Raise if rows do."""
+        """Return whether noise or rounding accounts for the gap at the first of three points.
+
+        Raise `WrongModel` if a value proves to depend on the other points in its batch.
+        """
         first = self._alone(trio[0])
         if explains(gaps(self._alone(trio[0]), first), gap):
             self._ended = True
@@ -167,12 +175,12 @@ class RowCheck:
 
 
 def _is_narrow(points: Points) -> bool:
-    """Two points settle it as a rule."""
+    """Return whether all points lie close together. Two of them usually show that they do not."""
     return bool(np.abs(points[0] - points[-1]).max() < _NARROW > np.ptp(points, axis=0).max())
 
 
 def _deviation(points: Points) -> float:
-    """The mean over the inputs."""
+    """Return the points' standard deviation, averaged over the inputs."""
     offsets = points - np.full(len(points), 1 / len(points)) @ points
     return float(
         np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / len(points)).sum() / points.shape[1]
@@ -180,7 +188,7 @@ def _deviation(points: Points) -> float:
 
 
 def _spread(values: Values) -> float:
-    """The interquartile range of the finite values."""
+    """Return the interquartile range of the finite values."""
     finite = np.sort(values[np.isfinite(values)])
     return float(finite[3 * len(finite) // 4] - finite[len(finite) // 4]) if len(finite) else 0.0
 

@@ -18,7 +18,7 @@ class Unaffordable(Exception):
 
 @attrs.frozen
 class Trials:
-    """Counted and journalled like any evaluation, but no part of the estimate."""
+    """Makes the checks' evaluations, which are counted and journalled like any others."""
 
     _model: UserFunction
     _inputs: Inputs

@@ -1,6 +1,9 @@
 """The journal: every finished evaluation, found again by its point.
 
 Resuming is replay. The same seed asks for the same points, and the journal answers.
+
+The responses of outside models (solvers, servers and offline models) are kept too. Their key is the
+type `Question`, one call of such a model, which is not the user's question of a session.
 """
 
 from __future__ import annotations
@@ -38,7 +41,10 @@ from relcore._problems.parts import Parts
 def open_journal(
     path: str | os.PathLike[str] | None, seed: int, *, rerun_invalid: bool = False
 ) -> Iterator[Book | None]:
-    """The file's book, if there is a path. A new one records `seed`."""
+    """Yield the file's `Book`, or None if there is no path. A new file records `seed`.
+
+    If the model proves to be the wrong one, what this question wrote is removed again.
+    """
     if path is None:
         yield None
         return
@@ -54,7 +60,7 @@ def open_journal(
 
 
 class Book:
-    """An open file. It may serve several problems, each through a `Journal`."""
+    """An open journal file. It may serve several problems, each through a `Journal`."""
 
     def __init__(self, frames: FrameFile, seed: int, *, rerun_invalid: bool) -> None:
         self.frames, self.rerun_invalid = frames, rerun_invalid
@@ -62,21 +68,25 @@ class Book:
         self.seed: int = (self.contents.header or {"seed": seed})["seed"]
         self.responses = {question: given for _, question, given in self.contents.responses}
         self.codes: dict[int, str] = {}
-        """The whole digest of each slot's model, from before its first run."""
+        """The `whole` fingerprint of each slot's model, taken before its first evaluation."""
 
         self.recalls: dict[tuple[int, int], Recall] = {}
         self.horizon: int | None = None
-        """The frames before the run first began. A scheme learns from no others."""
+        """The frame at which this question first began. A scheme learns only from earlier ones."""
 
         self.earlier_budgets: tuple[int, ...] = ()
-        """Those that the run has been raised from."""
+        """The smaller budgets that this question has been raised from, in rising order."""
 
     @property
     def contents(self) -> form.Contents:
         return self.settings.contents
 
     def begin(self, journal: Journal, seed: int, question: str, budget: int | None) -> None:
-        """Only the first call counts. A run that began before gets the horizon that it had then."""
+        """Record the question's start, and set `horizon` and `earlier_budgets`.
+
+        A question that was begun before gets the horizon that it had then, so that it replays
+        exactly. Only the first call has an effect.
+        """
         if self.horizon is not None:
             return
         probes = probes_of(journal.parts.inputs)
@@ -106,14 +116,17 @@ class Book:
 
     @functools.cached_property
     def told(self) -> dict[Question, Responses]:
-        """Of a point that was asked for twice, the later answer."""
+        """The responses given for offline runs. For a point asked for twice, the later counts."""
         answers = {x.question: x.answer for x in self.contents.requests if x.answer}
         if self.rerun_invalid:
             return {key: x for key, x in answers.items() if not np.isnan([*x.values()]).any()}
         return answers
 
     def ask(self, wanted: Wanted) -> RunsNeeded:
-        """For one offline model at a time. A run that is still open keeps its id."""
+        """Record the wanted runs of one offline model, and return the error that lists them.
+
+        A run that was asked for before, and is still unanswered, keeps its id.
+        """
         first = next(iter(wanted))
         wanted = {
             k: x for k, x in wanted.items() if k[0] == first[0] and x.keys() == wanted[first].keys()
@@ -134,9 +147,9 @@ class Book:
 
 
 class StoredFunctions:
-    """The stored runs of some functions, each in its own setting.
+    """Records and recalls the evaluations of some functions, listed in the order of their channels.
 
-    An invalid run is held back until it is known not to come from an outage.
+    An invalid evaluation is held back until it is known not to come from an outage.
     """
 
     def __init__(
@@ -156,20 +169,23 @@ class StoredFunctions:
 
     @classmethod
     def of_cheap(
-        cls, book: Book, parts: Parts, origin: Origin, position: int, *, anew: bool = False
+        cls, book: Book, parts: Parts, origin: Origin, index: int, *, anew: bool = False
     ) -> StoredFunctions:
-        """It shares no responses with the limit state, whose solver may differ by a mesh alone."""
-        setting = book.settings.of_cheap(parts, origin, position, anew=anew)
+        """Return the store for the problem's cheap model with this index.
+
+        It shares no responses with the limit state, whose solver may differ by a mesh alone.
+        """
+        setting = book.settings.of_cheap(parts, origin, index, anew=anew)
         functions = [*[None] * form.CHEAP, parts.model]
         return cls(book, parts, functions, [setting] * len(functions), Memory())
 
     @property
     def channels(self) -> dict[tuple[int, int], UserFunction]:
-        """Its functions, by the keys of their rows."""
+        """The functions, by their setting and channel, which is the key of `Contents.rows`."""
         return {(self._settings[i], i): x for i, x in enumerate(self._functions) if x}
 
     def remember(self, responses: Sequence[tuple[Question, Responses]]) -> None:
-        """Only the limit state's responses are kept."""
+        """Do nothing: only a `Journal`, which serves the limit state, keeps responses."""
 
     def _recall(self, channel: int) -> Recall | None:
         key, contents = (self._settings[channel], channel), self.book.contents
@@ -202,8 +218,10 @@ class StoredFunctions:
         vouches: bool,
         waits: bool = False,
     ) -> None:
-        """A valid run that `vouches` shows that those before it met no outage. One that `waits`
-        stays behind them.
+        """Write the valid evaluations to the file, and hold back the invalid ones.
+
+        With `vouches`, a valid outcome shows that those held back met no outage, so they are
+        written first. With `waits`, it is held back behind them instead.
         """
         if not outcome.valid:
             valid, invalid = outcome.rows_with(Status.VALID), outcome.invalid_rows
@@ -244,7 +262,7 @@ class StoredFunctions:
 
 
 class Journal(StoredFunctions):
-    """Those of a problem: its limit state, gradient, stand-in and likelihood."""
+    """The stored evaluations of a problem's limit state, gradient, stand-in and likelihood."""
 
     def __init__(self, book: Book, parts: Parts, origin: Origin) -> None:
         constants = frozenset(map(float, parts.inputs.constants.values()))
@@ -264,7 +282,7 @@ class Journal(StoredFunctions):
 
     @property
     def has_changed(self) -> bool:
-        """Whether anything that can be seen of the model differs from an earlier run's."""
+        """Whether the model's digest differs from one that an earlier question stored."""
         kin, code = [self.setting, *self.book.settings.variants(self.setting)], self._code
         others = any(x != code for number, x in self._codes if number in kin)
         return others or self._slot in self.book.settings.adopted
@@ -274,7 +292,7 @@ class Journal(StoredFunctions):
         return [(x["setting"], x["code"]) for _, x in self.book.contents.runs if "code" in x]
 
     def sign(self) -> None:
-        """Store that digest."""
+        """Store the model's digest for this setting, unless the journal has it already."""
         if (self.setting, self._code) not in self._codes:
             content = {"seed": None, "setting": self.setting, "code": self._code}
             self.book.frames.append(form.json_frame(form.RUN, content))

@@ -15,13 +15,16 @@ from relcore._inputs.joint import Inputs
 from relcore._models.outcome import Outcome, Status
 
 MOST_POINTS = 5_000
-"""The newest are taken."""
+"""The most stored points that a scheme gets. Within a setting, the newest are taken."""
 
-_FARTHEST = 12.0
+_FARTHEST = 12.0  # In standard space: a point with a coordinate this large is left out.
 
 
 def earlier_evaluations(journal: StoredFunctions) -> tuple[Points, Outcome]:
-    """In standard space, each once. For another setting, stored responses must give g."""
+    """Return the distinct valid points before the horizon, in standard space, with their outcome.
+
+    A point of another setting is included only if stored responses give this model's g there.
+    """
     book, inputs, model = journal.book, journal.parts.inputs, journal.parts.model
     contents, horizon = book.contents, book.horizon or 0
     known = {question: given for frame, question, given in contents.responses if frame < horizon}
@@ -52,7 +55,7 @@ def earlier_evaluations(journal: StoredFunctions) -> tuple[Points, Outcome]:
 
 
 def _in_standard_space(physical: Points, inputs: Inputs) -> Points:
-    """NaN for a point that these laws cannot give."""
+    """Map the points to standard space, with NaN for one that these laws cannot give."""
     with contextlib.suppress(InputError), np.errstate(all="ignore"):
         points = inputs.to_standard(physical) if len(physical) else np.empty((0, inputs.dimension))
         errors = np.abs(inputs.to_physical(points) - physical)

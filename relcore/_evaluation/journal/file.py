@@ -20,16 +20,16 @@ from relcore._base.errors import InputError
 from relcore._base.output import JOURNAL_MAGIC
 
 _HEAD = struct.Struct("<III")
-_SYNC_INTERVAL = 0.2
-_SECTOR, _PAGE = 512, 4096
-# More zeros than the end of a sound frame is likely to hold.
-_TORN = 16
+_SYNC_INTERVAL = 0.2  # In seconds: the least time between two syncs to the disk.
+_SECTOR = 512  # In bytes: the unit in which a disk loses data at a power cut.
+_PAGE = 4096  # In bytes: a file of zeros up to this size is a journal whose first write was lost.
+_TORN = 16  # In bytes: more zeros than the end of a sound frame is likely to hold.
 
 _open: set[int] = set()
 
 
 def _let_go() -> None:
-    """A forked worker shares the lock, and would keep it after its parent's death."""
+    """Drop a forked child's hold on open journals, whose locks would outlive the parent."""
     while _open:
         null = os.open(os.devnull, os.O_RDONLY)
         os.dup2(null, _open.pop(), inheritable=False)
@@ -61,7 +61,7 @@ def open_frames(path: str | os.PathLike[str]) -> Iterator[FrameFile]:
 
 
 def read_frames(path: str | os.PathLike[str]) -> list[bytes]:
-    """Without the lock, so also while a run is writing. A frame that it has begun is left out."""
+    """Return the payloads without taking the lock. A frame still being written is left out."""
     try:
         with io.FileIO(path) as file:
             return list(FrameFile(file, Path(path)).read())
@@ -72,7 +72,7 @@ def read_frames(path: str | os.PathLike[str]) -> list[bytes]:
 
 @contextlib.contextmanager
 def _locked(file: io.FileIO, path: object) -> Iterator[None]:
-    """The system releases this lock when the process dies, however it dies."""
+    """Hold an exclusive lock on the file. The system releases it however the process dies."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -108,7 +108,7 @@ class FrameFile:
         self._synced = 0.0
 
     def read(self) -> Iterator[bytes]:
-        """Each payload. A last frame torn by a kill, a full disk or a power cut is left out."""
+        """Yield each payload, except a last one torn by a kill, a full disk or a power cut."""
         with open(self._file.fileno(), "rb", closefd=False) as reader:
             magic = reader.read(len(JOURNAL_MAGIC))
             if not JOURNAL_MAGIC.startswith(magic):
@@ -130,7 +130,10 @@ class FrameFile:
                 yield payload
 
     def _check_torn(self, frame: bytes, rest: bytes) -> None:
-        """A power cut leaves zeros from some place in the frame to the end of the file."""
+        """Raise unless a power cut explains this bad frame.
+
+        A power cut leaves zeros from some place in the frame to the end of the file.
+        """
         written = len((frame + rest).rstrip(b"\0"))
         start, end = self._end + written, self._end + len(frame) + len(rest)
         lost_sector = start + -start % _SECTOR < end
@@ -147,7 +150,10 @@ class FrameFile:
             self._file.truncate(self._found)
 
     def append(self, payload: bytes) -> None:
-        """The frame survives a kill at once, and a power cut too unless frames come quickly."""
+        """Write one frame, which survives a kill at once.
+
+        It survives a power cut only after a sync, which is skipped if the last was very recent.
+        """
         length = struct.pack("<I", len(payload))
         frame = _HEAD.pack(len(payload), zlib.crc32(length), zlib.crc32(payload)) + payload
         data = memoryview(frame if self._end else JOURNAL_MAGIC + frame)

@@ -12,6 +12,9 @@ byte for its kind:
 - 254, runs that an offline model is asked for, as JSON. They count on from frame to frame.
 - 255, the names of a setting's components, as JSON.
 
+The kind of a chunk is its *channel*, which says what function gave it: 0 for the limit state, 1 for
+its gradient, 2 and 3 for the stand-in and its gradient, 4 for the likelihood, 5 for a cheap model.
+
 Version 3 is the same, but has no frames of kinds 5 and 254, and no budgets or digests.
 
 Versions 1 and 2 have one setting, in the first frame, and points in standard space; version 2 is a
@@ -74,7 +77,7 @@ class Rows:
     _values: bytearray = attrs.field(factory=bytearray)
     _messages: dict[int, str] = attrs.field(factory=dict)
     _chunks: list[tuple[int, int, int]] = attrs.field(factory=list)
-    """Each one's frame, count, and number of values a row."""
+    """For each chunk: the number of its frame, its count of rows, and its values per row."""
 
     def add(self, frame: int, count: int, width: int, messages: bytes, rest: bytes) -> None:
         for row, text in json.loads(messages).items() if messages else ():
@@ -87,7 +90,7 @@ class Rows:
 
     @property
     def frames(self) -> Array:
-        """The one that each row came in."""
+        """The number of the frame that each row came in."""
         frames, counts, _ = np.array(self._chunks).T
         return np.repeat(frames, counts)
 
@@ -96,7 +99,7 @@ class Rows:
         return np.frombuffer(self._points, "<f8").reshape(len(self._statuses), -1)
 
     def outcome(self) -> Outcome:
-        """With a table for values; NaN where a chunk has fewer columns than others."""
+        """Return the rows' outcome, whose table of values is padded with NaN to one width."""
         _, counts, widths = np.array(self._chunks).T
         table = np.full((len(self._statuses), widths.max()), np.nan)
         table[np.arange(widths.max()) < np.repeat(widths, counts)[:, None]] = np.frombuffer(
@@ -121,7 +124,7 @@ class Contents:
         self.runs: list[tuple[int, dict[str, Any]]] = []
         self.layouts: dict[int, ComponentLayout] = {}
         self.rows: dict[tuple[int, int], Rows] = defaultdict(Rows)
-        """By setting and channel."""
+        """The evaluations, by setting and channel."""
         self.responses: list[tuple[int, Question, Responses]] = []
         self.requests: list[Request] = []
         self._open: dict[Question, Request] = {}
@@ -182,7 +185,7 @@ class Contents:
     def upgraded(
         self, to_physical: Callable[[Points], Points], margin: Callable[[Points], Array]
     ) -> Sequence[bytes]:
-        """An old journal's frames in the present format, given its problem's maps."""
+        """Return an old journal's frames in the present format, given its problem's maps."""
         assert self.header is not None
         frames = [header_frame(self.header["seed"]), json_frame(SETTING, self.settings[0])]
         frames.append(

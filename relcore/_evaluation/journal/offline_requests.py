@@ -20,7 +20,7 @@ from relcore._models.outside.responses import OFFLINE, Question, Responses
 from relcore._reporting.table import spreadsheet_text
 
 CSV_VERSION = 1
-"""Each id begins with it, so that the file needs no further column."""
+"""The version of the CSV format. Each id begins with it, so the file needs no column for it."""
 
 
 @attrs.define(eq=False)
@@ -29,7 +29,7 @@ class Request:
 
     question: Question
     spreads: dict[str, float]
-    """Of the inputs, in their order; zero for a constant."""
+    """The spread of each input, in the inputs' order; zero for a constant."""
 
     answer: Responses | None = None
 
@@ -38,18 +38,25 @@ class Request:
         return list(json.loads(self.question[0].removeprefix(OFFLINE)))
 
 
-def id_of(position: int) -> str:
-    """Text that no spreadsheet takes for a number or a date."""
-    return f"v{CSV_VERSION}-{position + 1:04d}"
+def id_of(index: int) -> str:
+    """Return the id of the request with this index, which no spreadsheet takes for a number."""
+    return f"v{CSV_VERSION}-{index + 1:04d}"
 
 
 class RunsNeeded(RelcoreError):
-    """The question can go on once these runs of an offline model are made, and told.
+    """Raised when an offline model must make runs before the calculation can go on.
+
+    Make the runs, give their responses to `tell`, and repeat the call that raised this, with the
+    same journal. Only relcore creates this error.
+
+    Args:
+        ids: The names of the runs that are needed now.
+        requests: Every run that the journal has asked for, by name.
 
     Attributes:
         ids: The name of each run.
-        inputs: Each input's values, in that order.
-        responses: The names of what each run must give.
+        inputs: For each input by name, an array with its value in each run, in the order of `ids`.
+        responses: The names of the responses that each run must give.
     """
 
     def __init__(self, ids: Sequence[str], requests: Mapping[str, Request]) -> None:
@@ -67,7 +74,18 @@ class RunsNeeded(RelcoreError):
         return f"The offline model must make {count:,} {'run' if count == 1 else 'runs'}."
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """A row for each run, with empty responses. A file with untold answers is not replaced."""
+        """Return the runs as CSV: a row for each, with its id, its inputs and empty responses.
+
+        Args:
+            path: A file to write the text to as well.
+
+        Returns:
+            The text.
+
+        Raises:
+            InputError: If the file cannot be written. Also if it holds responses that the journal
+                lacks, or is another kind of file; it is then left alone.
+        """
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(spreadsheet_text, [ID, *self.inputs, *self.responses]))
@@ -84,6 +102,7 @@ class RunsNeeded(RelcoreError):
         return text.getvalue()
 
     def _is_told(self, path: str | os.PathLike[str]) -> bool:
+        """Return whether the file lists runs, and the journal has every run that it answers."""
         every = list(dict.fromkeys(x for one in self._requests.values() for x in one.responses))
         try:
             found = read_sheet(path).columns([ID], every).cells

@@ -9,13 +9,18 @@ import numpy as np
 from relcore._base.arrays import Indices, Points, Values
 from relcore._models.outcome import Outcome, Status
 
-# Wide enough for another BLAS's last bits, and far below any step of a method.
+# In deviations of an input: how far a point may lie from a stored one. That is wide enough for
+# another BLAS's last bits, and far below any step of a method.
 _TOLERANCE = 1e-9
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 class Recall:
-    """Each stored evaluation answers once, the oldest first, as retries and noisy models need."""
+    """Looks up stored evaluations by their points, which are sorted by a projection on one axis.
+
+    Each stored evaluation answers once, the oldest first, as retries and noisy models need.
+    `scales` holds the inputs' medians and spreads.
+    """
 
     def __init__(
         self, points: Points, outcome: Outcome, usable: Indices, scales: tuple[Values, Values]
@@ -26,30 +31,33 @@ class Recall:
         self._reach = (
             2 * _TOLERANCE + _ROUNDING * np.abs(self._medians) / self._spreads
         ) @ self._axis
-        positions = self._position(self.points)[usable]
-        order = np.argsort(positions, kind="stable")
-        self._order, self._positions = usable[order], positions[order]
+        projections = self._projection(self.points)[usable]
+        order = np.argsort(projections, kind="stable")
+        self._order, self._projections = usable[order], projections[order]
         self._spent = np.zeros(len(points), dtype=bool)
         self._skipped: dict[int, int] = {}
 
-    def _position(self, points: Points) -> Values:
+    def _projection(self, points: Points) -> Values:
         with np.errstate(over="ignore"):
             scaled = np.nan_to_num((points - self._medians) / self._spreads)
-        positions: Values = np.arcsinh(scaled) @ self._axis
-        return positions
+        projections: Values = np.arcsinh(scaled) @ self._axis
+        return projections
 
     def _tolerances(self, points: Points) -> Points:
-        """A value far below its input's spread may lie next to a bound, so its digits count."""
+        """Return how far each coordinate may lie from a stored one.
+
+        A value far below its input's spread may lie next to a bound, so its tolerance is relative.
+        """
         usual = self._spreads + np.abs(points - self._medians)
         sizes = np.abs(points)
         return np.asarray(_TOLERANCE * np.minimum(usual, 1e4 * sizes + 1e-300) + _ROUNDING * sizes)
 
     def take(self, wanted: Points) -> Indices:
-        """For each point, the entry that answers it, or −1."""
+        """Return the stored row that answers each point, or −1, and mark those rows as used."""
         wanted = np.nan_to_num(wanted)
-        positions, tolerances = self._position(wanted), self._tolerances(wanted)
+        projections, tolerances = self._projection(wanted), self._tolerances(wanted)
         starts, ends = np.searchsorted(
-            self._positions, [positions - self._reach, positions + self._reach]
+            self._projections, [projections - self._reach, projections + self._reach]
         )
         entries = np.full(len(wanted), -1)
         for row in np.flatnonzero(ends > starts).tolist():
@@ -72,7 +80,10 @@ class Recall:
 
 
 def usable_rows(points: Points, outcome: Outcome, retries: int, *, reruns: bool) -> Indices:
-    """A point that was given up, and had a value when it was run again, keeps that value."""
+    """Return the stored rows that may answer a replay. With `reruns`, only valid ones may.
+
+    If a point was given up as invalid but later had a value, its invalid rows are left out.
+    """
     valid, invalid = outcome.rows_with(Status.VALID), outcome.invalid_rows
     if reruns or not len(invalid):
         return valid

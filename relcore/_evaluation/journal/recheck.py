@@ -1,6 +1,7 @@
-"""Whether stored values are still the model's, by running a handful of them again.
+"""Whether stored values are still the model's, by evaluating a handful of them again.
 
-No digest of a model is complete: it may call code or read files that relcore does not see.
+No digest of a model is complete: it may call code or read files that relcore does not see. A
+*witness* is a stored point that is evaluated again for this test.
 """
 
 from __future__ import annotations
@@ -26,15 +27,18 @@ from relcore._problems.problem import parts_of
 
 Runner = Callable[[UserFunction, Points], Outcome]
 
-_OWN = 3  # Points of the problem's own setting. Two other settings add one each.
-_OF_SPREAD, _OF_SIZE = 1e-5, 1e-7  # What rounding and a solver's tolerances may change.
-_REPEATS = 2, 7  # Those that tell noise from a change; the second if the model has few values.
-_CANDIDATES = 200
+_OWN = 3  # Witnesses from the problem's own setting. Up to two other settings add one each.
+# Rounding and a solver's tolerances may change a value by the sum of these two.
+_OF_SPREAD = 1e-5  # As a share of the stored values' spread.
+_OF_SIZE = 1e-7  # As a share of the value's size.
+_REPEATS = 2  # Further evaluations of a witness that differs, to tell noise from a change.
+_REPEATS_WITH_TIES = 7  # The same for a model with few distinct values, whose noise shows seldom.
+_CANDIDATES = 200  # The most points at which g is worked out from responses, to choose witnesses.
 
 
 @attrs.frozen(eq=False)
 class Witnesses:
-    """Physical points of one function, and all that it gave there."""
+    """The witnesses of one function: their physical points, and the stored values there."""
 
     function: UserFunction
     points: Points
@@ -45,7 +49,10 @@ class Witnesses:
 
     @classmethod
     def among(cls, function: UserFunction, points: Points, stored: Outcome, n: int) -> Witnesses:
-        """Those that show the most. A new mode under a minimum governs where g was highest."""
+        """Choose up to `n` witnesses: the highest g, the nearest to g = 0, and one far from both.
+
+        The highest comes first because a failure mode added under a minimum would show there.
+        """
         rows = np.flatnonzero(stored.statuses == Status.VALID)
         table, values = stored.table[rows], stored.values[rows].reshape(len(rows), -1)[:, 0]
         finite = np.where(np.isfinite(table), table, 0.0)
@@ -59,7 +66,10 @@ class Witnesses:
         return cls(function, points[rows[picks]], table[picks], stored.layout, tolerances, has_ties)
 
     def change(self, run: Runner) -> str | None:
-        """How the function now differs; empty if it cannot be run, and None if it agrees."""
+        """Evaluate the witnesses, and return words that say how the function now differs.
+
+        Return None if it agrees or is merely noisy, and an empty string if it cannot be run.
+        """
         try:
             again = run(self.function, self.points)
             if not len(valid := again.rows_with(Status.VALID)):
@@ -72,7 +82,7 @@ class Witnesses:
                 return None if again.valid else ""
             place, column = np.unravel_index(excess.argmax(), excess.shape)
             before, now = self.table[row := valid[place], column], found[row, column]
-            for _ in range(_REPEATS[self.has_ties]):
+            for _ in range(_REPEATS_WITH_TIES if self.has_ties else _REPEATS):
                 more = self._arranged(run(self.function, self.points[[row]]))
                 if more is None or explains(gaps(more[:, column], now), float(gaps(before, now))):
                     return None  # It is noisy.
@@ -90,7 +100,7 @@ class Witnesses:
 
 
 def recheck(journal: Journal, origin: Origin, run: Runner) -> Iterator[str]:
-    """Raise if the journal is of another model, and else give the reasons for doubt."""
+    """Raise `WrongModel` if the witnesses have changed, and else yield any warnings."""
     path, changes = journal.book.frames.path, [x.change(run) for x in _witnesses(journal, origin)]
     for change in filter(None, changes):
         raise journal.book.settings.refusal(f"the model now gives other values: {change}")
@@ -108,7 +118,7 @@ def recheck(journal: Journal, origin: Origin, run: Runner) -> Iterator[str]:
 
 
 def has_other_values(cheap: StoredFunctions, run: Runner) -> bool:
-    """Whether a cheap model no longer gives what is stored for it."""
+    """Return whether a cheap model no longer gives what is stored for it."""
     contents = cheap.book.contents
     for key, function in cheap.channels.items():
         if key in contents.rows:
@@ -150,6 +160,7 @@ def _numbers(setting: dict[str, Any]) -> Values:
 
 
 def _model_at(setting: dict[str, Any], journal: Journal, origin: Origin) -> UserFunction | None:
+    """Return the limit state at another setting's constants or parameters, if it can be built."""
     if not setting["parameters"]:
         return journal.parts.model.with_constants(setting["constants"])
     try:
@@ -159,7 +170,10 @@ def _model_at(setting: dict[str, Any], journal: Journal, origin: Origin) -> User
 
 
 def _from_responses(journal: Journal) -> list[Witnesses]:
-    """Where only the formula around an outside model is new, its stored responses give g."""
+    """Return witnesses whose g is worked out from an outside model's stored responses.
+
+    They serve when the formula around that model is new, so that no value of g is stored for it.
+    """
     contents, model, inputs = journal.book.contents, journal.parts.model, journal.parts.inputs
     for (number, channel), rows in reversed(contents.rows.items()):
         every = placed(contents.settings[number], rows.points, inputs)

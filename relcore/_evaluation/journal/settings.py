@@ -1,6 +1,10 @@
 """Which of a journal's settings a problem has, and whether the journal belongs to its model.
 
-A setting is a model with its inputs' names and its constants. The inputs' laws are no part of it.
+A *setting* is a model with its inputs' names and its constants' values: all that decides the value
+at a physical point. The inputs' laws are no part of it. Evaluations are stored by setting.
+
+A *slot* is a problem's index among those of one question. It is zero except in `optimize`, whose
+problems may have different models and yet share a journal.
 """
 
 from __future__ import annotations
@@ -27,7 +31,7 @@ _SAME_INPUTS = ("role", "slot", "inputs", "system")
 
 @attrs.frozen(eq=False)
 class Origin:
-    """Where a problem comes from, within a question that has several."""
+    """Where a problem comes from: its slot, and any function that made it from parameters."""
 
     slot: int = 0
     maker: Any = None
@@ -37,7 +41,10 @@ class Origin:
 
 
 def probes_of(inputs: Inputs) -> list[list[float]]:
-    """The inputs' laws count by what they do, which no release changes."""
+    """Return the physical values of a few fixed points of standard space.
+
+    They identify the inputs' laws by their effect, which stays the same from release to release.
+    """
     sweeps = np.outer([-3.5, -1.5, -0.5, 0.0, 0.5, 1.5, 3.5], np.ones(inputs.dimension))
     waves = 2 * np.sin(np.outer([1.0, 2.3, 4.1], np.arange(inputs.dimension) + 1))
     probes: list[list[float]] = np.nan_to_num(
@@ -47,13 +54,17 @@ def probes_of(inputs: Inputs) -> list[list[float]]:
 
 
 def alike(stored: Any, now: Any) -> bool:
+    """Return whether two results of `probes_of` agree within rounding."""
     if np.shape(stored) != np.shape(now):
         return False
     return bool((np.abs(np.subtract(stored, now)) <= 1e-7 * np.ptp(now, axis=0)).all())
 
 
 def outcome_of(contents: form.Contents, key: tuple[int, int], function: UserFunction) -> Outcome:
-    """As the function gave it. Components hold under another rule too."""
+    """Return the stored outcome for a setting and channel, shaped as the function gives it.
+
+    A system's g is worked out anew from its components, since the rule may have changed.
+    """
     outcome = contents.rows[key].outcome()
     if function.rule is None:
         outcome.values = outcome.values.reshape(-1, *function.row_shape)
@@ -66,7 +77,10 @@ def outcome_of(contents: form.Contents, key: tuple[int, int], function: UserFunc
 
 
 def dry_run(function: UserFunction, point: Points, memory: Memory) -> Outcome | None:
-    """The function at one point, if stored responses answer all that it asks of outside models."""
+    """Evaluate the function at one point from stored responses, running no outside model.
+
+    Return None if a response is missing, or if the function used none.
+    """
     memory = memory.fresh(dry=True)
     try:
         with memory.in_use():
@@ -77,7 +91,7 @@ def dry_run(function: UserFunction, point: Points, memory: Memory) -> Outcome | 
 
 
 def placed(setting: Mapping[str, Any], points: Points, inputs: Inputs) -> Points:
-    """A setting's points in these inputs' columns. One that it lacks is at its median."""
+    """Return a setting's points in the columns of `inputs`. An input it lacks is at its median."""
     known = {**setting["constants"], **dict(zip(setting["inputs"], points.T, strict=True))}
     columns = [
         known.get(label, x) for label, x in zip(inputs.labels, inputs.scales[0], strict=True)
@@ -86,7 +100,10 @@ def placed(setting: Mapping[str, Any], points: Points, inputs: Inputs) -> Points
 
 
 class JournalSettings:
-    """Nothing is written before the first problem is known to belong."""
+    """Finds each problem's setting in a journal, or adds it, and refuses another model.
+
+    Nothing is written before the first problem is known to belong to the journal.
+    """
 
     def __init__(self, frames: FrameFile, seed: int) -> None:
         self._frames, self._seed = frames, seed
@@ -98,6 +115,7 @@ class JournalSettings:
         """The slots whose code differs from that of their stored runs."""
 
     def of_model(self, parts: Parts, origin: Origin, memory: Memory) -> int:
+        """Return the number of the limit state's setting. Raise if the journal is another's."""
         now = self._described("model", parts, origin)
         if self.contents.is_old:
             self._upgrade(parts, now)
@@ -107,12 +125,15 @@ class JournalSettings:
         return self._number(self._described("model", parts, origin))
 
     def of_likelihood(self, parts: Parts, origin: Origin) -> int:
-        """Another observation is no other model, and only begins a setting of its own."""
+        """Return the number of the likelihood's setting. A new likelihood is never refused."""
         return self._number(self._described("likelihood", parts, origin))
 
-    def of_cheap(self, parts: Parts, origin: Origin, position: int, *, anew: bool) -> int:
-        """A cheap model has settings of its own. One whose values have changed begins `anew`."""
-        role = f"cheap {position}"
+    def of_cheap(self, parts: Parts, origin: Origin, index: int, *, anew: bool) -> int:
+        """Return the number of a cheap model's setting.
+
+        With `anew`, for a model whose values have changed, a new and empty setting begins.
+        """
+        role = f"cheap {index}"
         now = self._described(role, parts, origin) | {
             "details": fingerprint(parts.model.traits.details)
         }
@@ -141,6 +162,7 @@ class JournalSettings:
         return next((i for i, stored in enumerate(self.contents.settings) if stored == now), None)
 
     def _number(self, now: dict[str, Any]) -> int:
+        """Return the setting's number, after adding it to the journal if it is new."""
         if (number := self._find(now)) is not None:
             return number
         if self.contents.header is None:
@@ -151,12 +173,12 @@ class JournalSettings:
         return len(self.contents.settings) - 1
 
     def _comparable(self, now: Mapping[str, Any]) -> list[int]:
-        """Those that differ by their Python code alone."""
+        """Return the settings that differ from `now` at most in their Python code."""
         settings = self.contents.settings
         return [i for i, x in enumerate(settings) if x | {"code": now["code"]} == now]
 
     def variants(self, number: int) -> list[int]:
-        """The other settings of the same model, which differ by the values of constants."""
+        """Return the same model's other settings, which differ in constants or parameters."""
 
         def kind(x: Mapping[str, Any]) -> Mapping[str, Any]:
             return {**x, "constants": [*x["constants"]], "parameters": [*x["parameters"]]}
@@ -187,7 +209,7 @@ class JournalSettings:
             self._adopt(others[-1])
 
     def _shares_a_model(self, parts: Parts, kin: list[dict[str, Any]], memory: Memory) -> bool:
-        """Whether only what lies around an outside model has changed."""
+        """Return whether the problem uses an outside model that the journal already knows."""
         if outside := parts.model.traits.outside:
             asked = (question[0] for question in memory.known)
             return any(x.startswith(outside) for x in [*asked, *(x["declared"] or "" for x in kin)])
@@ -202,7 +224,10 @@ class JournalSettings:
         return False
 
     def _adopt(self, number: int) -> None:
-        """A function whose code or data has changed keeps its setting, if its values agree."""
+        """Let a function whose code or data has changed keep this setting.
+
+        `recheck` then tests whether its values still agree.
+        """
         stored = self.contents.settings[number]
         self._codes["model", stored["slot"]] = stored["code"]
         self.adopted.add(stored["slot"])
@@ -228,7 +253,10 @@ _OWN_FIRST = "an earlier release wrote it, so run it once with its own problem t
 
 
 def upgraded(old: form.Contents, parts: Parts, refusal: InputError) -> list[bytes]:
-    """An old journal's points are in standard space, so only its own laws can place them."""
+    """Return the frames of a version 1 or 2 journal in the present format.
+
+    Its points are in standard space, so `refusal` is raised unless `parts` has the same laws.
+    """
     assert old.header is not None
     rule = parts.model.rule
     same = old.header["dimension"] == parts.inputs.dimension and old.settings[0]["system"] == bool(

@@ -28,19 +28,29 @@ CSV_VERSION = 1
 @members_with_own_errors
 @attrs.frozen(eq=False, repr=False)
 class StoredEvaluations:
-    """The limit state's evaluations that a journal holds, the oldest first."""
+    """The limit state's evaluations that a journal holds, the oldest first.
+
+    `load_journal` returns it, and `len` gives the number of evaluations.
+
+    Attributes:
+        input_names: The names of the random inputs, in the order of the columns of `points`.
+        values: The value that g had at each point, or NaN where it crashed. For a system, only the
+            sign has a meaning.
+    """
 
     input_names: list[str]
     _columns: Mapping[str, Values]
     values: Values
-    """Of g as it was then; NaN where the run crashed. For a system, only the sign has a meaning."""
-
     _faults: Mapping[int, str]
     _unplaced: str | None = None
 
     @property
     def points(self) -> Points:
-        """In physical space, with one column for each of `input_names`."""
+        """The points in physical space: a row each, with a column for each of `input_names`.
+
+        Raises:
+            InputError: If the journal is of version 1 or 2, and was loaded without its problem.
+        """
         columns = self._table()
         return np.reshape(
             [columns[x] for x in self.input_names], (len(self.input_names), len(self))
@@ -58,7 +68,15 @@ class StoredEvaluations:
         return table
 
     def to_dataframe(self) -> Any:
-        """The inputs, the constants, any responses and components, `g`, and a crash's `fault`."""
+        """Return the evaluations as a pandas table.
+
+        Returns:
+            A `DataFrame` with a row for each evaluation. Its columns are the inputs, the constants,
+            any responses and components, `g`, and the `fault` of a crash.
+
+        Raises:
+            InputError: If pandas is not installed, or `points` is not available.
+        """
         try:
             import pandas
         except ImportError:
@@ -66,7 +84,17 @@ class StoredEvaluations:
         return pandas.DataFrame(self._table())
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The same table in full precision, with a last column for the format's version."""
+        """Return the table of `to_dataframe` as CSV, in full precision. This needs no pandas.
+
+        Args:
+            path: A file to write the text to as well.
+
+        Returns:
+            The text, with a last column `format_version`.
+
+        Raises:
+            InputError: If the file cannot be written, or `points` is not available.
+        """
         table, text = self._table(), io.StringIO()
         table[unused("format_version", table)] = [CSV_VERSION] * len(self)
         writer = csv.writer(text, lineterminator="\n")
@@ -85,14 +113,36 @@ class StoredEvaluations:
 
 
 def unused(name: str, taken: Container[str]) -> str:
+    """Return the name, with underscores appended until it is not among those taken."""
     return unused(f"{name}_", taken) if name in taken else name
 
 
 @own_errors()
 def load_journal(path: str | os.PathLike[str], problem: Problem | None = None) -> StoredEvaluations:
-    """Read a journal, also while a run is writing it. Nothing is run or changed.
+    """Read the evaluations in a journal, also while a run is writing it.
 
-    A journal of version 1 or 2 has its points in standard space, and needs its `problem`.
+    No model is run, and the file is not changed.
+
+    Args:
+        path: The journal's file.
+        problem: The problem that wrote it. Only a journal of version 1 or 2 needs this, since its
+            points are in standard space.
+
+    Returns:
+        The limit state's evaluations, with `input_names`, `points`, `values`, `to_dataframe()` and
+        `to_csv(path)`.
+
+    Raises:
+        InputError: If the file cannot be read, is no journal, is damaged or is from a later
+            release; or if an old journal does not belong to `problem`.
+
+    Examples:
+        >>> import relcore as rc
+        >>> problem = rc.Problem(lambda R: R - 7, {"R": rc.normal(mean=10, std=1)})
+        >>> result = rc.estimate(problem, "form", rng=1, journal="form.journal")
+        >>> stored = rc.load_journal("form.journal")
+        >>> stored.input_names, len(stored) == result.evaluations
+        (['R'], True)
     """
     contents, unplaced = Contents(read_frames(path), path), None
     if contents.is_old and problem is not None:
@@ -132,7 +182,11 @@ def load_journal(path: str | os.PathLike[str], problem: Problem | None = None) -
 
 
 def _responses(contents: Contents, inputs: Mapping[str, Any], count: int) -> dict[str, Values]:
-    """Those of outside models whose inputs are the row's own, by name or in order."""
+    """Return a column for each response of the outside models that saw these rows' inputs.
+
+    A response is matched to a row by its inputs' names, or by their sorted values if the names
+    differ.
+    """
     known: dict[tuple[str, ...], dict[tuple[float, ...], Mapping[str, Any]]] = {}
     for _, (_, seen), responses in contents.responses:
         names = tuple(name for name, _ in seen)

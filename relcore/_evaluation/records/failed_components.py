@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from relcore._base.arrays import Mask, Points
 
-_MOST_BYTES = 2**27
-_MOST_NEIGHBOURS = 200_000  # Coordinates.
+_MOST_BYTES = 2**27  # No more failures are recorded once they take this much memory.
+_MOST_NEIGHBOURS = 200_000  # The coordinates of whole points kept for nearest-neighbour searches.
 _TOLERANCE = 1e-9  # A scheme may rebuild a point from its radius and direction.
 
 
 class FailedComponents:
-    """A point is known by two projections, so that memory does not grow with the dimension."""
+    """Records the failed components at each failure.
+
+    A point is recognised by two projections, so that memory does not grow with the dimension.
+    """
 
     def __init__(self, dimension: int) -> None:
         self._dimension = dimension
@@ -42,9 +45,10 @@ class FailedComponents:
             self._numbers += points.size
 
     def at(self, points: Points) -> tuple[Mask, int | None] | None:
-        """Each point's pattern, or that of the nearest failure if it was never evaluated.
+        """Return which components failed at each point, or None if no failure is recorded.
 
-        The number says how many evaluated failures stood in for most of the points, if any did.
+        A point that was never evaluated takes the pattern of the nearest recorded failure. If that
+        holds for most points, the number of distinct failures used is returned too, and else None.
         """
         if not self._keys:
             return None

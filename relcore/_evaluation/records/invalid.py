@@ -14,7 +14,7 @@ from relcore._models.outcome import Outcome, Status
 
 
 class InvalidValues:
-    """Applies `on_invalid`."""
+    """Applies the policy `on_invalid` to crashes and NaN values, and counts them."""
 
     def __init__(self, policy: str, inputs: Inputs) -> None:
         self.policy = policy
@@ -22,13 +22,13 @@ class InvalidValues:
         self._crashed: dict[bytes, bool] = {}
         self.count = 0
         self.first = ""
-        """What happened at the first that the policy gave a value."""
+        """A description of the first invalid evaluation to which the policy gave a value."""
 
         self.first_crash = ""
-        """Likewise for a crash that a search passed over, under the policy "raise"."""
+        """A description of the first crash that a search passed over under the policy "raise"."""
 
     def resolve(self, points: Points, physical: Points, outcome: Outcome, *, fatal: bool) -> None:
-        """Raise, or put the policy's value into the outcome."""
+        """Raise `ModelError` if `fatal`, and else put any value of the policy into `outcome`."""
         rows = outcome.invalid_rows
         fault = self.fault(physical, outcome, int(rows[0]))
         if fatal:
@@ -47,7 +47,7 @@ class InvalidValues:
             self._crashed.update(zip(keys_of(points[rows]), are_crashes.tolist(), strict=True))
 
     def share(self, estimate: Estimate, *, crashes_only: bool = False) -> float:
-        """The part of the estimate that comes from invalid points counted as failures."""
+        """Return the share of the estimate that comes from invalid points counted as failures."""
         if not ((failures := estimate.failures) and self._crashed):
             return 0.0
         if estimate.invalid_share is not None:
@@ -57,7 +57,7 @@ class InvalidValues:
         return float(failures.weights @ [bool(x) if crashes_only else x is not None for x in found])
 
     def fault(self, physical: Points, outcome: Outcome, row: int) -> str:
-        """What happened where, on one line, and any details on further lines."""
+        """Return a line that says what went wrong at which point, and any details below it."""
         place = self._inputs.describe(physical[row])
         if undefined := self._inputs.fault(physical[row]):
             return f"cannot be run at {place}, since {undefined}."
@@ -68,5 +68,8 @@ class InvalidValues:
 
 
 def keys_of(points: Points) -> list[bytes]:
-    """Rounded, since a scheme may rebuild a point from its radius and direction."""
+    """Return a hashable key for each point.
+
+    It is rounded, since a scheme may rebuild a point from its radius and direction.
+    """
     return [point.tobytes() for point in np.round(points, 8) + 0.0]

@@ -12,14 +12,16 @@ from relcore._contract.run import BudgetExhausted
 
 @attrs.define
 class Meter:
+    """Counts the evaluations of a run or of a question. A *round* is one batch of them."""
+
     budget: float = math.inf
     evaluations: int = 0
     rounds: int = 0
     whole: Meter | None = None
-    """That of the question which this run is a part of."""
+    """The meter of the question that this run belongs to, which is charged too."""
 
     earlier_budgets: tuple[int, ...] = ()
-    """The smaller ones under which a journal's runs of this question were planned, rising."""
+    """The smaller budgets under which the journal saw this question before, in rising order."""
 
     charged: Fraction | int = 0
     """The cost of the cheap models' runs, in evaluations."""
@@ -30,13 +32,16 @@ class Meter:
 
     @property
     def left(self) -> float:
-        """Of the budget, with any fraction that cheap runs have left over."""
+        """The budget that is left, with any fraction that cheap models have left over."""
         own = self.budget - self.evaluations - self.charged
         return min(own, self.whole.left) if self.whole else own
 
     @property
     def planned(self) -> float:
-        """What is left of the first budget that still has room for a run."""
+        """What is left of the smallest budget, earlier or present, with room for an evaluation.
+
+        A scheme that plans by this asks for the same points as before, so the journal can answer.
+        """
         if self.whole:
             return min(self.whole.planned, self.left)
         spent = self.spent
@@ -44,14 +49,16 @@ class Meter:
 
     @property
     def remaining(self) -> float:
+        """`left`, in whole evaluations."""
         return _floor(self.left)
 
     @property
     def allowance(self) -> float:
+        """`planned`, in whole evaluations."""
         return _floor(self.planned)
 
     def spend(self, count: int) -> None:
-        """One round."""
+        """Count one round of `count` evaluations, or raise `BudgetExhausted` if they do not fit."""
         if count > self.left:
             raise BudgetExhausted
         for meter in (self, self.whole) if self.whole else (self,):

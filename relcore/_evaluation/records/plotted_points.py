@@ -8,10 +8,10 @@ import numpy as np
 
 from relcore._base.arrays import Mask, Points, Values
 
-_MOST_SHOWN = 300
-_MOST_BATCHES = 50
-_MOST_STEPS = 100
-_PANELS = 9
+_MOST_SHOWN = 300  # Points kept of each batch, and shown of each step.
+_MOST_BATCHES = 50  # Batches kept of each step.
+_MOST_STEPS = 100  # Steps kept, besides the last.
+_PANELS = 9  # Steps shown.
 
 
 class PlottedPoints:
@@ -31,7 +31,7 @@ class PlottedPoints:
             self._batches = []
 
     def steps(self) -> list[dict[str, Any]]:
-        """Evenly chosen steps, each with evenly chosen points."""
+        """Return evenly chosen steps, each with evenly chosen points and whether they failed."""
         shown = []
         for index in _evenly(len(self._steps), _PANELS):
             step, batches = self._steps[index]

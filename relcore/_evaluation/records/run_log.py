@@ -18,14 +18,14 @@ class RunLog:
     meter: Meter
     invalid: InvalidValues
     margins: Margins | None
-    """For a system."""
+    """The scales of a system's components; None if the problem is no system."""
 
     patterns: FailedComponents
     trace: PlottedPoints = attrs.field(factory=PlottedPoints)
     gradient_evaluations: int = 0
     saw_failure: bool = False
     zeros: int = 0
-    """The values that were exactly zero."""
+    """The number of values of g that were exactly zero."""
 
     def note(self, physical: Points, values: Values) -> None:
         self.zeros += len(values) - int(np.count_nonzero(values))

@@ -17,11 +17,9 @@ from relcore._models.systems.layout import ComponentLayout
 if TYPE_CHECKING:
     from relcore._inputs.joint import Inputs
 
-# Of g's usual size. Another machine's rounding stays below the first, and a solver that shares its
-# time steps among a batch below the second.
-_TOLERANCE = 1e-4
-_BATCH_TOLERANCE = 3e-3
-_AT_ONCE = 4
+_TOLERANCE = 1e-4  # As a share of g's usual size. Another machine's rounding stays below this.
+_BATCH_TOLERANCE = 3e-3  # Likewise, for a solver that shares its time steps among a batch.
+_AT_ONCE = 4  # Copies of a point that are sent together, to show whether calls share state.
 _OTHER_MODEL = (
     "Workers import modules afresh, so they do not see a value that was set in a module after its "
     "import, and their files or environment may differ. Give such a value as a constant input, or "
@@ -38,9 +36,11 @@ class _CannotRunHere(Exception):
 
 
 class WorkerCheck:
-    """Evaluates here a point of the first batch, of the first of several, and of the first to fail.
+    """Evaluates a few points again in this process, and compares them with the workers' values.
 
-    These evaluations are not counted, so that a result does not depend on where it was run.
+    It takes one point each from the first batch, the first batch with several points, and the first
+    batch with a failure. These evaluations are not counted, so that a result does not depend on
+    where it was run.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class WorkerCheck:
         self._sizes: dict[int, float] = {}
         self._layout: ComponentLayout | None = None
         self._column: int | slice = slice(None)
-        """Of a system's components, the one that the check follows."""
+        """The component of a system that the check follows."""
 
         self.warning: str | None = None
 
@@ -61,7 +61,7 @@ class WorkerCheck:
         return bool(self._due)
 
     def review(self, physical: Points, outcome: Outcome) -> None:
-        """`outcome` is what the workers just gave."""
+        """Check one point of the batch that the workers just evaluated, if a check is due."""
         if not (finite := np.isfinite(outcome.values)).any():
             return
         outcome = outcome.at(np.flatnonzero(finite))
@@ -72,6 +72,10 @@ class WorkerCheck:
             self.check(physical[finite], outcome, int(values.argmin()))
 
     def check(self, physical: Points, outcome: Outcome, row: int) -> None:
+        """Compare one row of the workers' outcome with the model here.
+
+        Raise `WrongModel` if they steadily differ, and set `warning` if that is unclear.
+        """
         try:
             self._layout, self._column = outcome.layout, slice(None)
             here, table = self._here(physical[row], 1), outcome.table

@@ -12,7 +12,7 @@ from relcore._version import __version__
 
 _Content = TypeVar("_Content")
 
-_MOST_KEPT = 4
+_MOST_KEPT = 4  # Unpacked parcels that each thread of a worker keeps.
 _this_thread = threading.local()
 
 
@@ -28,7 +28,7 @@ class Parcel(Generic[_Content]):
         self._packed = packed
         self._versions = versions or _versions()
         self.self_contained = False
-        """Once it is packed: a worker needs no module for it that might be in another state."""
+        """Set by `pack`: a worker needs no module for it whose state might differ from ours."""
 
     def open(self) -> _Content:
         if self._content is None:
@@ -36,7 +36,7 @@ class Parcel(Generic[_Content]):
         return self._content
 
     def _unpacked(self) -> Any:
-        """A model may be slow to load, and may keep state, so each thread keeps its own copy."""
+        """Unpickle the content once a thread, since a model may load slowly or keep state."""
         if self._versions != _versions():
             raise SetupError(
                 f"A worker has {_versions()}, and this process {self._versions}. Code cannot pass "

@@ -25,8 +25,8 @@ from relcore._models.outside import processes
 _Key = TypeVar("_Key")
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_ASSUMED_WIDTH = 32
-_SPARE = 256
+_ASSUMED_WIDTH = 32  # The number of workers assumed for an executor that does not tell.
+_SPARE = 256  # Further tasks kept waiting for an executor whose number of workers may grow.
 DEATH = "worker process died, as it does when a model crashes hard or runs out of memory"
 
 
@@ -39,10 +39,10 @@ class Task(Generic[_Key]):
     parcel: Parcel[Any]
     arguments: tuple[Any, ...]
     place: Callable[[_Key], str]
-    """Says what the task was, should its worker die."""
+    """Describes the task from its key, for the error message if its worker dies."""
 
     lost: Callable[[_Key], Iterable[Task[_Key]]] | None = None
-    """Called if the task alone kills a worker that can be replaced. Gives tasks in its place."""
+    """Returns the tasks to run instead, if this one has killed a local worker by itself."""
 
 
 class Workers:
@@ -85,7 +85,10 @@ class Workers:
     def _one_by_one(
         self, suspects: Iterable[Task[_Key]], keep: Callable[[_Key, Any], None]
     ) -> None:
-        """A death ends every task of the pool, and only a task that runs alone can be blamed."""
+        """Run each suspect alone, to find which one kills its worker.
+
+        A death ends every task of the pool, so only a task that runs alone can be blamed.
+        """
         for task in suspects:
             if self._until_death(iter([task]), keep) and task.lost is not None:
                 self._one_by_one(task.lost(task.key), keep)
@@ -162,7 +165,10 @@ def _succeeded(future: futures.Future[Any] | None) -> bool:
 
 @contextlib.contextmanager
 def _as_outage() -> Iterator[None]:
-    """A task returns a model's crash, so whatever else goes wrong is the executor's fault."""
+    """Turn an executor's errors into `Outage`, or into `_Death` if a worker died.
+
+    A task returns a model's crash as a value, so any other exception is the executor's fault.
+    """
     try:
         yield
     except RelcoreError:
@@ -189,7 +195,11 @@ def _call(
 
 @contextlib.contextmanager
 def open_workers(workers: int, executor: Executor | None) -> Iterator[Workers]:
-    """`executor` may also be a Dask client. With it, `workers` above one gives its width."""
+    """Yield the `Workers` for these options, and shut down any processes started for them.
+
+    `executor` may also be a Dask client. With an executor, `workers` above one says how many it
+    has.
+    """
     workers = whole("workers", workers, 1)
     if executor is not None and hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
@@ -202,7 +212,7 @@ def open_workers(workers: int, executor: Executor | None) -> Iterator[Workers]:
 
 
 def _width(executor: Any) -> int:
-    """Executors do not say how wide they are, except by private attributes."""
+    """Return how many tasks the executor runs at once, which only its private attributes tell."""
     if (client := getattr(executor, "_client", None)) is not None:
         with _as_outage():
             return sum(client.nthreads().values()) or _ASSUMED_WIDTH
@@ -211,7 +221,7 @@ def _width(executor: Any) -> int:
 
 @contextlib.contextmanager
 def connect(scheduler: str | None) -> Iterator[Executor | None]:
-    """A client of the Dask scheduler at this address, if there is one."""
+    """Yield a client of the Dask scheduler at this address, or None if there is no address."""
     if scheduler is None:
         yield None
         return
