@@ -17,7 +17,7 @@ from relcore._evaluation.journal.frames import MODEL
 from relcore._evaluation.journal.settings import Origin, dry_run
 from relcore._evaluation.journal.table import unused
 from relcore._models.outcome import Outcome
-from relcore._models.outside.responses import Memory, Question, Responses, question_of
+from relcore._models.outside.responses import Memory, OutsideCall, Responses, question_of
 from relcore._models.traits import is_offline
 from relcore._problems.parts import Parts
 from relcore._problems.problem import Problem, parts_of
@@ -36,10 +36,24 @@ def import_runs(
     separator: str | None = None,
     decimal: str | None = None,
 ) -> int:
-    """Add the runs in a CSV file to a journal, and return how many were new to it.
+    """Add runs of the model that were made elsewhere to a journal.
 
-    The file has a column for each random input, and `g`, a system's components, or an outside
-    model's responses. Three rows are run again, and nothing is added unless they agree.
+    Three rows are run again, and nothing is added unless they agree with the file.
+
+    Args:
+        problem: The `Problem` whose model made the runs.
+        path: A CSV file with a row for each run. It has a column for each random input, and columns
+            for `g`, a system's components, or an outside model's responses.
+        journal: The journal to add to. It is made if it does not exist.
+        separator: The character between the CSV file's cells, if it cannot be told from the text.
+        decimal: The file's decimal mark, if it cannot be told from the text.
+
+    Returns:
+        The number of runs that were new to the journal.
+
+    Raises:
+        InputError: If a column is missing, a row that was run again disagrees, or the model is
+            `Offline`.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"import_runs takes a relcore.Problem, not {problem!r:.80}.")
@@ -114,7 +128,7 @@ class _Runs:
                         "their constant."
                     )
 
-    def _question(self, point: Array) -> Question:
+    def _question(self, point: Array) -> OutsideCall:
         inputs, traits = self._parts.inputs, self._parts.model.traits
         named = {**inputs.by_name(point), **inputs.constants}
         if traits.outside_inputs is not None:

@@ -144,3 +144,19 @@ def test_multifidelity_cross_entropy_spends_its_levels_on_the_cheap_model():
     assert helped.equivalent_evaluations < 0.6 * plain.evaluations
     assert plain.cheap_evaluations == [0, 0]
     assert "set aside" in helped.cheap_models[1].agreement
+
+
+def test_at_an_equal_budget_a_study_counts_the_cheap_runs():
+    problem = {"name": with_cheap(coarse), "reference": EXACT}
+    (cell,) = rc.compare(problem, "auto", budget=70, repeats=2, rng=10).cells
+    assert cell.evaluations + 3 < cell.equivalent_evaluations <= 70
+    assert (cell.relative_rmse < 0.1, cell.flagged) == (True, 0)
+
+
+def test_a_raised_budget_goes_on_from_the_journal(tmp_path):
+    options = {"rng": 11, "journal": tmp_path / "journal"}
+    short = rc.estimate(with_cheap(coarse), max_evaluations=30, **options)
+    whole = rc.estimate(with_cheap(coarse), max_evaluations=300, **options)
+    assert (short.status, whole.reused_evaluations) == ("budget-exhausted", short.evaluations)
+    assert holds(whole)
+    assert not whole.warnings

@@ -38,6 +38,7 @@ _MOST_COMPARISONS = 5  # A cheap model whose boundary has not settled by then is
 _FOR_TEST = (0.45, 28)
 # No new search is made if runs at nearby parameter values rule out this share of the directions.
 _SEARCHED = 0.85
+_BEST_COV = 0.35  # What a budget can reach at best, times the root of that budget.
 
 
 def can_guide(run: Run) -> bool:
@@ -72,6 +73,10 @@ class Guided:
     difference: Difference | None = None
 
     def step(self, run: Run) -> Step:
+        asked = target_of(run)
+        # Costs are weighed at a CoV that the budget can reach, however tight the target is.
+        within_reach = _BEST_COV / (self.settings.spent(run) + run.allowance + 1) ** 0.5
+        run = attrs.evolve(run, target_cov=max(asked, within_reach))
         try:
             if self.guide is None:
                 return self._choose(run)
@@ -79,16 +84,18 @@ class Guided:
                 return self._steer(self.guide, run)
             if self.baseline is None:
                 return self._learn(self.guide, run)
-            return self._test(self.guide, run) if self.reach else self._search(self.guide, run)
+            if not self.reach or (
+                self.is_cut and run.allowance > TRUE_RUNS / 2 and self.difference
+            ):
+                return self._search(self.guide, run)
+            return self._test(self.guide, asked, run)
         except Unsuited as reason:
             if self.guide:
                 why = str(reason) or "No model of it could be learnt."
                 run.cheap[self.guide.position].report(f"It was set aside. {why}")
-            runs, leads = (
-                self._with(getattr(reason, "runs", None)).runs,
-                getattr(reason, "leads", None),
-            )
-            return Visit.knowing(self.place, runs, leads, self.settings, run), Progress()
+            runs, leads = (getattr(reason, name, None) for name in ("runs", "leads"))
+            known = self._with(runs).runs
+            return Visit.knowing(self.place, known, leads, self.settings, run), Progress()
 
     def _with(self, new: Runs | None, **changes: Any) -> Guided:
         runs = self.runs + new if self.runs and new else self.runs or new
@@ -164,15 +171,17 @@ class Guided:
         reach = Reach.beyond(solution, known + found, depth, run)
         return attrs.evolve(self, guide=guide, reach=reach, is_cut=not is_whole), Progress()
 
-    def _test(self, guide: Guide, run: Run) -> Step:
+    def _test(self, guide: Guide, asked: float, run: Run) -> Step:
+        """Measure the difference on more lines. `asked` is the user's target CoV."""
         solution, own, whole = guide.solution, self.baseline, target_of(run)
         assert solution and own  # noqa: PT018
         last = self.difference or Difference(_foreseen(guide), guide.first_test())
         factor = min(last.factor, 1) if self.difference else 1
         target = max((whole * factor) ** 2 - own.cov**2, 0.1 * whole**2) ** 0.5
+        aim = min(target, 0.8 * last.error) if self.difference and asked < whole else target
         baseline = Baseline(guide.door(self.place, run).at, own.probability)
         settings = attrs.evolve(self.settings, is_sequel=guide.has_passed)
-        found = last.extended(solution, baseline, target, settings, run)
+        found = last.extended(solution, baseline, aim, settings, run)
         guide, runs = guide.paired(found.last, self.place, run), found.last.runs
         can_change = run.allowance > TRUE_RUNS
         if found.factor <= 0 or (can_change and not guide.pays(found.lacking(target) / 2, run)):
@@ -187,17 +196,23 @@ class Guided:
             search=str(self.reach),
             warnings=own.warnings or [CUT_SHORT] * self.is_cut,
         )
-        if can_change and estimate.cov > whole and own.cov > 0.95 * whole * found.factor:
+        is_vague = estimate.cov > whole and own.cov > 0.95 * whole * found.factor
+        if can_change and (is_vague or own.warnings):
             # No number of lines would do. These correct the cheap model, and fresh ones test it.
             changes = {"baseline": None, "difference": None, "comparisons": self.comparisons + 1}
             if self.comparisons >= _MOST_COMPARISONS:
                 raise SetAside(agreement(found.gaps), runs)
-            return self._with(runs, guide=guide.corrected(self.place, run), **changes), Progress(
-                estimate
-            )
-        done = not estimate.warnings and estimate.cov <= whole
-        state = self._with(runs, guide=attrs.evolve(guide, has_passed=done), difference=found)
-        return state, Progress(estimate, done=done, figures={"shift": found.last.shift})
+            state = self._with(runs, guide=guide.corrected(self.place, run), **changes)
+            return state, Progress(estimate)
+        done = not estimate.warnings
+        state = self._with(
+            runs,
+            guide=attrs.evolve(guide, has_passed=done and estimate.cov <= whole),
+            difference=found,
+        )
+        return state, Progress(
+            estimate, done=done, can_refine=True, figures={"shift": found.last.shift}
+        )
 
 
 def _foreseen(guide: Guide) -> float:

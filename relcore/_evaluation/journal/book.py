@@ -32,7 +32,7 @@ from relcore._evaluation.journal.settings import (
     probes_of,
 )
 from relcore._models.outcome import Outcome, Status
-from relcore._models.outside.responses import Memory, Question, Responses, Unanswered, Wanted
+from relcore._models.outside.responses import Memory, OutsideCall, Responses, Unanswered, Wanted
 from relcore._models.python.function import UserFunction
 from relcore._problems.parts import Parts
 
@@ -115,7 +115,7 @@ class Book:
         return {id_of(i): request for i, request in enumerate(self.contents.requests)}
 
     @functools.cached_property
-    def told(self) -> dict[Question, Responses]:
+    def told(self) -> dict[OutsideCall, Responses]:
         """The responses given for offline runs. For a point asked for twice, the later counts."""
         answers = {x.question: x.answer for x in self.contents.requests if x.answer}
         if self.rerun_invalid:
@@ -140,7 +140,7 @@ class Book:
             [k for k, x in requests.items() if x.question in wanted and not x.answer], requests
         )
 
-    def remember(self, new: Sequence[tuple[Question, Responses]]) -> None:
+    def remember(self, new: Sequence[tuple[OutsideCall, Responses]]) -> None:
         if new:
             self.frames.append(form.json_frame(form.RESPONSES, new))
             self.responses.update(new)
@@ -184,7 +184,7 @@ class StoredFunctions:
         """The functions, by their setting and channel, which is the key of `Contents.rows`."""
         return {(self._settings[i], i): x for i, x in enumerate(self._functions) if x}
 
-    def remember(self, responses: Sequence[tuple[Question, Responses]]) -> None:
+    def remember(self, responses: Sequence[tuple[OutsideCall, Responses]]) -> None:
         """Do nothing: only a `Journal`, which serves the limit state, keeps responses."""
 
     def _recall(self, channel: int) -> Recall | None:
@@ -277,7 +277,7 @@ class Journal(StoredFunctions):
             book.codes[origin.slot] = fingerprint(origin.maker or functions, whole=True)
         self._code = book.codes[origin.slot]
 
-    def remember(self, responses: Sequence[tuple[Question, Responses]]) -> None:
+    def remember(self, responses: Sequence[tuple[OutsideCall, Responses]]) -> None:
         self.book.remember(responses)
 
     @property

@@ -37,7 +37,7 @@ from relcore._base.arrays import Array, Points
 from relcore._base.errors import InputError
 from relcore._evaluation.journal.offline_requests import Request
 from relcore._models.outcome import Outcome
-from relcore._models.outside.responses import Question, Responses
+from relcore._models.outside.responses import OutsideCall, Responses
 from relcore._models.systems.layout import ComponentLayout
 
 FORMAT_VERSION = 4
@@ -125,9 +125,9 @@ class Contents:
         self.layouts: dict[int, ComponentLayout] = {}
         self.rows: dict[tuple[int, int], Rows] = defaultdict(Rows)
         """The evaluations, by setting and channel."""
-        self.responses: list[tuple[int, Question, Responses]] = []
+        self.responses: list[tuple[int, OutsideCall, Responses]] = []
         self.requests: list[Request] = []
-        self._open: dict[Question, Request] = {}
+        self._open: dict[OutsideCall, Request] = {}
 
     @property
     def is_old(self) -> bool:
@@ -201,7 +201,7 @@ class Contents:
         return frames
 
 
-def _question(stored: Any) -> Question:
+def _question(stored: Any) -> OutsideCall:
     return stored[0], tuple(map(tuple, stored[1]))
 
 

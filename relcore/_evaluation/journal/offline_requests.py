@@ -16,7 +16,7 @@ from relcore._base.errors import InputError, RelcoreError
 from relcore._base.output import write_text
 from relcore._base.sheets.sheet import read_sheet
 from relcore._models.outside.offline import ID
-from relcore._models.outside.responses import OFFLINE, Question, Responses
+from relcore._models.outside.responses import OFFLINE, OutsideCall, Responses
 from relcore._reporting.table import spreadsheet_text
 
 CSV_VERSION = 1
@@ -27,7 +27,7 @@ CSV_VERSION = 1
 class Request:
     """One run that has been asked for."""
 
-    question: Question
+    question: OutsideCall
     spreads: dict[str, float]
     """The spread of each input, in the inputs' order; zero for a constant."""
 

@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import attrs
 
-Question: TypeAlias = tuple[str, tuple[tuple[str, float], ...]]
+OutsideCall: TypeAlias = tuple[str, tuple[tuple[str, float], ...]]
 """The model's declaration, and its inputs by name."""
 
 Responses: TypeAlias = dict[str, Any]
-Wanted: TypeAlias = dict[Question, dict[str, float]]
+Wanted: TypeAlias = dict[OutsideCall, dict[str, float]]
 """Runs of an offline model, each with its inputs' spreads."""
 
 OFFLINE = "offline "
@@ -30,19 +30,19 @@ class Unanswered(BaseException):
 
 @attrs.define(eq=False)
 class Memory:
-    known: Mapping[Question, Responses] = attrs.field(factory=dict)
+    known: Mapping[OutsideCall, Responses] = attrs.field(factory=dict)
     constants: frozenset[float] = frozenset()
     has_discrete: bool = False
     dry: bool = False
     """The model must not run."""
 
-    told: Mapping[Question, Responses] | None = None
+    told: Mapping[OutsideCall, Responses] | None = None
     """Those of offline models, which even a check of the model must make do with."""
 
     recalled: int = 0
-    new: list[tuple[Question, Responses]] = attrs.field(factory=list)
+    new: list[tuple[OutsideCall, Responses]] = attrs.field(factory=list)
 
-    def recurs(self, question: Question) -> bool:
+    def recurs(self, question: OutsideCall) -> bool:
         """Whether samples ask it again and again. A noisy model must then answer anew each time."""
         return all(
             x in self.constants or (self.has_discrete and x == float(f"{x:.10g}"))
@@ -50,7 +50,7 @@ class Memory:
         )
 
     def fresh(
-        self, *, dry: bool = False, known: Mapping[Question, Responses] | None = None
+        self, *, dry: bool = False, known: Mapping[OutsideCall, Responses] | None = None
     ) -> Memory:
         known = self.known if known is None else known
         return Memory(known, self.constants, self.has_discrete, dry, self.told)
@@ -71,7 +71,7 @@ def current_memory() -> Memory | None:
     return _CURRENT.get()
 
 
-def question_of(declaration: str, inputs: Mapping[str, float]) -> Question:
+def question_of(declaration: str, inputs: Mapping[str, float]) -> OutsideCall:
     return declaration, tuple((name, float(x)) for name, x in sorted(inputs.items()))
 
 
