@@ -18,17 +18,41 @@ __all__ = ["count", "fitter", "flag", "kernel", "number"]
 
 
 def count(default: int | None, *, minimum: int = 1) -> Any:
-    """A whole number of at least `minimum`."""
+    """Declare an option that is a whole number.
+
+    Args:
+        default: The value when the user gives none.
+        minimum: The least value allowed.
+
+    Returns:
+        An attrs field.
+    """
     return _field(default, lambda name, value: _numbers.whole(name, value, minimum))
 
 
 def number(default: float | None, *, above: float = 0.0, below: float = math.inf) -> Any:
-    """A number strictly between two bounds."""
+    """Declare an option that is a number strictly between two bounds.
+
+    Args:
+        default: The value when the user gives none.
+        above: The value must be greater than this.
+        below: The value must be less than this.
+
+    Returns:
+        An attrs field.
+    """
     return _field(default, lambda name, value: _numbers.between(name, value, above, below))
 
 
 def flag(default: bool | None) -> Any:
-    """True or false."""
+    """Declare an option that is true or false.
+
+    Args:
+        default: The value when the user gives none.
+
+    Returns:
+        An attrs field.
+    """
 
     def check(name: str, value: object) -> bool:
         if not isinstance(value, bool):
@@ -39,12 +63,30 @@ def flag(default: bool | None) -> Any:
 
 
 def fitter(default: str) -> Any:
-    """A `Fitter`: an object, a registered name, or a mapping of `name` and options."""
+    """Declare an option that is a `Fitter`.
+
+    The user may give an object, a registered name, or a mapping of `name` and options.
+
+    Args:
+        default: The registered name of the fitter to use when the user gives none.
+
+    Returns:
+        An attrs field, whose value is the built fitter.
+    """
     return _field(default, lambda _, value: _registry.resolve("fitter", value))
 
 
 def kernel(default: str) -> Any:
-    """An `MCMCKernel`: an object, a registered name, or a mapping of `name` and options."""
+    """Declare an option that is an `MCMCKernel`.
+
+    The user may give an object, a registered name, or a mapping of `name` and options.
+
+    Args:
+        default: The registered name of the kernel to use when the user gives none.
+
+    Returns:
+        An attrs field, whose value is the built kernel.
+    """
     return _field(default, lambda _, value: _registry.resolve("kernel", value))
 
 

@@ -34,10 +34,25 @@ class Distribution(Protocol):
     """A normalised density that can be sampled."""
 
     def sample(self, n: int, rng: Generator, /) -> Points:
-        """Draw `n` independent points."""
+        """Draw independent points from the density.
+
+        Args:
+            n: The number of points, which may be zero.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The points, of shape (n, d).
+        """
 
     def logpdf(self, points: Points, /) -> Values:
-        """The logarithm of the density, normalising constant included."""
+        """Evaluate the logarithm of the density, with its normalising constant.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            One value for each point.
+        """
 
 
 @runtime_checkable
@@ -49,52 +64,105 @@ class LimitState(Protocol):
     """
 
     def __call__(self, points: Points, /) -> Values:
-        """Evaluate g at each row."""
+        """Evaluate g.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            One value for each point.
+        """
 
 
 @runtime_checkable
 class Fitter(Protocol):
-    """Turns weighted points into a density."""
+    """A way to turn weighted points into a sampling density."""
 
     def fit(self, sample: WeightedSample, rng: Generator, /) -> Distribution:
-        """Return a proper density for any sample of one point or more, however degenerate."""
+        """Fit a density to a sample, without changing the sample.
+
+        Args:
+            sample: A `WeightedSample` of one point or more.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            A proper `Distribution`, however degenerate the sample is.
+        """
 
 
 @runtime_checkable
 class MCMCKernel(Protocol):
-    """Proposes moves; `relcore.sampling.metropolis` accepts or rejects them.
+    """Proposes the moves of Markov chains; `relcore.sampling.metropolis` accepts or rejects them.
 
-    A kernel is immutable: `calibrate` and `adapt` return a new one, or `self`.
+    A kernel is immutable, so `calibrate` and `adapt` return a new one, or `self`.
 
-    One that uses the level's target also has `propose_for(chains, target, run)`, which is then
-    called in place of `propose`. It gets a `Population` with g and its gradients, and returns one
-    of evaluated candidates, with the same ratios.
+    A kernel that uses the level's target also has `propose_for(chains, target, run)`, which is
+    called in place of `propose` when the scheme gives a `Target`. It gets a `Population` with g and
+    its gradients, and returns one of evaluated candidates, with the same ratios as `propose`. If it
+    needs no gradients, it says so with the attribute `uses_gradients = False`.
     """
 
     def calibrate(self, sample: WeightedSample, rng: Generator, /) -> MCMCKernel:
-        """Prepare for a new target, of which `sample` is a weighted sample."""
+        """Prepare for a new level.
+
+        Args:
+            sample: A `WeightedSample` of the level's target.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The kernel for that level.
+        """
 
     def propose(self, points: Points, rng: Generator, /) -> tuple[Points, Values]:
-        """Return a candidate v for each point u, and log[φ(v) q(u|v) / (φ(u) q(v|u))].
+        """Propose a candidate v for the state u of each chain.
 
-        φ is the standard normal density and q the proposal's, so the second array is zero for a
-        proposal that leaves φ invariant.
+        Args:
+            points: The chains' states, of shape (n, d). They must not be changed.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The candidates, and for each `log[φ(v) q(u|v) / (φ(u) q(v|u))]`. Here φ is the standard
+            normal density and q the proposal's, so the second array is zero for a proposal that is
+            reversible with respect to φ.
         """
 
     def adapt(self, acceptance: float, /) -> MCMCKernel:
-        """React to the share of the last candidates that was accepted."""
+        """React to the outcome of a sweep.
+
+        Args:
+            acceptance: The share of the last candidates that was accepted.
+
+        Returns:
+            The kernel for the next sweep.
+        """
 
 
 @runtime_checkable
 class AdaptiveScheme(Protocol[_State]):
     """A method: frozen options, and a state that the driver hands from step to step.
 
-    The scheme reaches the model through `run.limit_state` and randomness through `run.rng`, and
-    in no other way.
+    The scheme reaches the model through `run.limit_state` and randomness through `run.rng`, and in
+    no other way. It may also have the methods `start_again(state, run)` and
+    `start_at(place, last, run)`, and the attributes `capabilities` and `citation`.
     """
 
     def start(self, run: Run, /) -> _State:
-        """Return the state before the first step."""
+        """Begin a run.
+
+        Args:
+            run: The `Run`, with the limit state and the generator.
+
+        Returns:
+            The state before the first step, which may be any object.
+        """
 
     def step(self, state: _State, run: Run, /) -> tuple[_State, Progress]:
-        """Do one iteration of the method, and report where it stands."""
+        """Do one iteration of the method.
+
+        Args:
+            state: What `start` or the last step returned.
+            run: The `Run`, with the limit state and the generator.
+
+        Returns:
+            The next state, and a `Progress` that says where the method stands.
+        """

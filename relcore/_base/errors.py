@@ -5,15 +5,15 @@ from collections.abc import Iterable
 
 
 class RelcoreError(Exception):
-    """Base of every error that the user can mend."""
+    """The base class of relcore's errors. Each message says what is wrong and how to mend it."""
 
 
 class InputError(RelcoreError, ValueError):
-    """A problem, an option or a file is wrong as it was given."""
+    """A problem, an option or a file is wrong as it was given. It is also a `ValueError`."""
 
 
 class ModelError(RelcoreError):
-    """The limit state crashed, or gave NaN, at a point."""
+    """The limit state crashed or gave NaN at a point, or it cannot be run at all just now."""
 
 
 class Outage(ModelError):
@@ -29,7 +29,7 @@ class WrongModel(InputError):
 
 
 class PluginError(RelcoreError):
-    """A plugin is broken, or clashes with another."""
+    """A plugin is broken, or two plugins offer the same name."""
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:

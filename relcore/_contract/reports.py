@@ -16,59 +16,62 @@ from relcore._contract.weighted import WeightedSample
 
 @attrs.frozen(eq=False)
 class Estimate:
-    """A failure probability, and in `cov` its standard error divided by it.
+    """A failure probability with its error, as a scheme reports it in a `Progress`.
 
-    Optionally: a sample given failure, the degrees of freedom of `cov`, warnings, and regions.
+    All points are in standard space.
+
+    Attributes:
+        probability: The estimate.
+        cov: Its standard error divided by it, which is infinite when the probability is zero.
+        failures: A `WeightedSample` of the inputs given failure. The result's importance and
+            sensitivities come from it.
+        degrees_of_freedom: How well `cov` itself is known. Few degrees of freedom widen the
+            interval.
+        trials: For plain Monte Carlo, the number of draws, as `from_counts` sets it. The interval
+            is then the exact binomial one.
+        warnings: Sentences on why not to trust the estimate, and what to try.
+        regions: For each failure region, a pair of a representative point and the region's share.
+        normal: For an approximation by a plane through the first region's point, the plane's
+            normal, which points to the safe side as g's gradient does. There is then no sampling
+            error, and `cov` is NaN.
+        planes: For such an approximation of a system, the components' unit normals and their
+            reliability indices.
+        curvatures: For an approximation by a paraboloid, its principal curvatures.
+        route: For a method that chooses among ways to an estimate, the one that it took.
+        beta: The reliability index, where the probability lacks the digits for it, as it does near
+            one.
+        search: A sentence on how far the method looked for failure that it did not find.
+        failed_components: Where `failures` are those of a model of a system, and were not
+            evaluated, a table of which components fail at each.
+        invalid_share: Where `failures` are those of a model of g, the part of their weight at which
+            runs would be invalid.
+
+    Raises:
+        PluginError: If the probability or its `cov` is negative or NaN, or an argument has the
+            wrong form.
     """
 
     probability: float = attrs.field(converter=arguments.probability)
     cov: float = attrs.field(converter=arguments.cov)
-    """The estimate's coefficient of variation; infinite when the probability is zero."""
-
     failures: WeightedSample | None = attrs.field(
         default=None, kw_only=True, validator=arguments.sample
     )
-    """A sample of the inputs given failure, in standard space."""
-
     degrees_of_freedom: float = attrs.field(
         default=math.inf, kw_only=True, converter=arguments.freedom
     )
-    """How well `cov` itself is known. Few degrees of freedom widen the interval."""
-
     trials: int | None = attrs.field(default=None, kw_only=True)
-    """For plain Monte Carlo, the number of draws. The interval is then the exact binomial one."""
-
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=arguments.sentences)
-    """Sentences on why not to trust the estimate, and what to try."""
-
     regions: tuple[tuple[Values, float], ...] = attrs.field(
         default=(), kw_only=True, validator=arguments.regions
     )
-    """Each failure region's representative point in standard space, and its share."""
-
     normal: Values | None = attrs.field(default=None, kw_only=True)
-    """For an approximation by a plane, g's gradient. There is then no sampling error or `cov`."""
-
     planes: tuple[Points, Values] | None = attrs.field(default=None, kw_only=True)
-    """For an approximation of a system, each component's unit normal and reliability index."""
-
     curvatures: Values | None = attrs.field(default=None, kw_only=True)
-    """For an approximation by a paraboloid, its principal curvatures."""
-
     route: str | None = attrs.field(default=None, kw_only=True)
-    """For a method that chooses among ways to an estimate, the one that it took."""
-
     beta: float | None = attrs.field(default=None, kw_only=True)
-    """The reliability index, where the probability lacks the digits for it, as it does near one."""
-
     search: str | None = attrs.field(default=None, kw_only=True)
-    """A sentence on how far the method looked for failure that it did not find."""
-
     failed_components: Mask | None = attrs.field(default=None, kw_only=True)
-    """Where `failures` are those of a model of a system, which components fail at each."""
-
     invalid_share: float | None = attrs.field(default=None, kw_only=True)
-    """Where `failures` are those of a model of g, the part of them where runs would be invalid."""
 
     def __attrs_post_init__(self) -> None:
         if not (0 <= self.probability < math.inf and (self.cov >= 0 or self.normal is not None)):
@@ -81,13 +84,32 @@ class Estimate:
     def from_counts(
         cls, failed: int, trials: int, failures: WeightedSample | None = None
     ) -> Estimate:
-        """The estimate from `failed` failures in `trials` independent draws of the inputs."""
+        """Make the estimate of plain Monte Carlo.
+
+        Args:
+            failed: The number of draws that failed.
+            trials: The number of independent draws of the inputs.
+            failures: A sample of the points that failed, if any were kept.
+
+        Returns:
+            An `Estimate` with the exact binomial interval.
+        """
         probability = failed / trials
         cov = math.sqrt((1 - probability) / failed) if failed else math.inf
         return cls(probability, cov, failures=failures, trials=trials)
 
     def interval(self, level: float) -> tuple[float, float]:
-        """The confidence interval at `level`, within [0, 1]."""
+        """Compute the confidence interval that the result will have.
+
+        It is Clopper and Pearson's for plain Monte Carlo. Otherwise the estimate's error is taken
+        as lognormal, with Student's quantile for the degrees of freedom.
+
+        Args:
+            level: The confidence level, between 0 and 1.
+
+        Returns:
+            The lower and the upper limit, within [0, 1].
+        """
         if self.trials is not None:
             return _binomial_interval(round(self.probability * self.trials), self.trials, level)
         if self.probability == 0 or not math.isfinite(self.cov):
@@ -114,33 +136,34 @@ def _binomial_interval(failed: int, trials: int, level: float) -> tuple[float, f
 
 @attrs.frozen(eq=False)
 class Progress:
-    """Where a scheme stands after a step."""
+    """Where a scheme stands after a step.
+
+    Attributes:
+        estimate: The best `Estimate` so far. With None, the last one reported still stands.
+        done: Whether the method has met its own stopping rule.
+        can_refine: Whether a further step would sharpen the estimate, though the method is done. To
+            reach `target_cov` the driver then steps on. Otherwise it pools independent runs.
+        stalled: Whether the method sees no way forward. If there is no estimate, the driver then
+            makes 300 plain draws for a bound.
+        distance: A figure that falls to zero as the method nears failure, such as its threshold on
+            g. The driver ends a run whose distance has stopped falling.
+        figures: The step's own numbers by name, for the result's history. The driver reads two of
+            them. `expected_evaluations` is the whole run's rough cost, which shows in the progress
+            display and in the warning of a spent budget. `upper_bound` is a 95% upper limit on the
+            probability, for a run that ends before it has an estimate.
+
+    Raises:
+        PluginError: If `estimate` is no `Estimate`, or a figure is no number.
+    """
 
     estimate: Estimate | None = None
-    """The best estimate so far. With `None`, the last one reported still stands."""
-
     done: bool = attrs.field(default=False, kw_only=True)
-    """The method has met its own stopping rule."""
-
     can_refine: bool = attrs.field(default=False, kw_only=True)
-    """Though done, a further step would sharpen the estimate.
-
-    To reach `target_cov` the driver then steps on. Otherwise it pools independent runs.
-    """
-
     stalled: bool = attrs.field(default=False, kw_only=True)
-    """The method sees no way forward."""
-
     distance: float | None = attrs.field(default=None, kw_only=True, converter=arguments.distance)
-    """A figure that falls to zero as the method nears failure, such as its threshold on g.
-
-    The driver ends a run whose distance has stopped falling.
-    """
-
     figures: Mapping[str, float] = attrs.field(
         factory=dict, kw_only=True, validator=arguments.figures
     )
-    """The step's own numbers, for the result's history."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.estimate, Estimate | None):
@@ -152,36 +175,42 @@ class Progress:
 
 @attrs.frozen(kw_only=True)
 class Capabilities:
-    """What a scheme claims, in an attribute `capabilities`. The claims select its checks."""
+    """What a scheme claims in its attribute `capabilities`.
+
+    The claims set the driver's limits, and select the scheme's conformance checks.
+
+    Attributes:
+        sampling: Whether it has a sampling error. One that has none, such as FORM, must be exact on
+            a plane, and is refused a `target_cov`.
+        unbiased: Whether its mean is right at its default sample size. If not, every run must carry
+            a warning, which is checked in place of bias and coverage.
+        several_regions: Whether it finds failure regions that lie apart. It is then checked on two
+            such regions.
+        high_dimension: Whether it works with a hundred inputs. It is then checked with so many.
+        default_target_cov: The target when the user gives none.
+        conservative: Whether its error bar is an upper bound, which may be more than twice too
+            wide.
+        max_steps: The number of steps that a run may take before it is done.
+        patience: The number of steps within which its `distance` must fall by 1%, or faster than
+            before.
+        batch: For a scheme that sizes its rounds by `run.whole_waves`, how many runs of the model
+            can be made at once.
+
+    Raises:
+        PluginError: If `max_steps`, `patience` or `batch` is no whole number of at least 1.
+    """
 
     sampling: bool = True
-    """It has a sampling error. One that has none, such as FORM, is refused a `target_cov`."""
-
     unbiased: bool = True
-    """Its mean is right at its default sample size. If not, every run must carry a warning."""
-
     several_regions: bool = True
-    """It finds failure regions that lie apart."""
-
     high_dimension: bool = False
-    """It works with a hundred inputs."""
-
     default_target_cov: float | None = None
-    """The target when the user gives none."""
-
     conservative: bool = False
-    """Its error bar is an upper bound, and may be far wider than its error."""
-
     max_steps: int = attrs.field(default=100, validator=arguments.count)
-    """The steps that a run may take before it is done."""
-
     patience: int = attrs.field(default=5, validator=arguments.count)
-    """The steps within which its `distance` must fall by 1%, or faster than before."""
-
     batch: int | None = attrs.field(
         default=None, validator=attrs.validators.optional(arguments.count)
     )
-    """For a scheme that sizes its rounds by `run.whole_waves`, how many runs go at once."""
 
 
 def capabilities_of(scheme: object) -> Capabilities:

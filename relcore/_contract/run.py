@@ -23,15 +23,20 @@ class BudgetExhausted(BaseException):
 
 
 class Door(Protocol):
-    """The user's model in standard space, as a scheme sees it."""
+    """The user's model in standard space, as a scheme sees it in `run.limit_state`.
+
+    Every evaluation is counted, paid from the budget and kept in any journal. A batch that the
+    budget cannot pay for ends the run from inside the call, by an exception that `except Exception`
+    does not catch.
+    """
 
     @property
     def evaluations(self) -> int:
-        """Every point at which the model has been asked for a value."""
+        """The number of points at which the model has been asked for a value."""
 
     @property
     def gradient_evaluations(self) -> int:
-        """Every point at which the supplied gradient has been asked for."""
+        """The number of points at which the supplied gradient has been asked for."""
 
     @property
     def invalid_evaluations(self) -> int:
@@ -42,73 +47,130 @@ class Door(Protocol):
         """The evaluations left in the budget; infinite when there is none."""
 
     def __call__(self, points: Points) -> Values:
-        """Evaluate g. The values are never NaN, but may be infinite."""
+        """Evaluate g. For a system, g is one margin that stands for all the components.
+
+        Args:
+            points: Finite points of shape (n, d).
+
+        Returns:
+            One value for each point. It is never NaN, but may be infinite.
+
+        Raises:
+            PluginError: If the points have another shape, or are not finite.
+        """
 
     def probe(self, points: Points, *, stand_in: bool = False) -> Values:
         """Evaluate g for a search, whose points are no part of the estimate.
 
-        A search may stray where the model is not defined, so a value that would raise an error is
-        NaN here. With `stand_in`, this evaluates the problem's smooth stand-in if it has one.
+        A search may stray where the model is not defined, so an invalid run raises no error here.
+
+        Args:
+            points: Finite points of shape (n, d).
+            stand_in: Evaluate the problem's smooth stand-in instead, if it has one.
+
+        Returns:
+            One value for each point, with NaN where a call would raise an error.
         """
 
     def has_gradient(self, *, stand_in: bool = False) -> bool:
-        """Whether the problem supplies a gradient."""
+        """Say whether the problem supplies a gradient.
+
+        Args:
+            stand_in: Ask about the problem's smooth stand-in instead, if it has one.
+        """
 
     def gradient(
         self, points: Points, values: Values | None = None, *, stand_in: bool = False
     ) -> Points:
-        """The gradient of what `probe` evaluates, shape (n, d); not finite where that is not.
+        """Evaluate the gradient of what `probe` evaluates.
 
         Without a supplied gradient this takes forward differences in large batches, which count as
-        evaluations. Passing the `values` at the points saves one evaluation each.
+        evaluations.
+
+        Args:
+            points: Finite points of shape (n, d).
+            values: The values at those points, if they are known. That saves the differences one
+                evaluation for each point.
+            stand_in: Use the problem's smooth stand-in instead, if it has one.
+
+        Returns:
+            The gradients in standard space, of shape (n, d). A row is not finite where the value is
+            not, or where noise in g hides the slope.
         """
 
     @property
     def difference_step(self) -> float:
-        """The step of those differences, in standard space."""
+        """The step of the finite differences, in standard space."""
 
     def has_components(self) -> bool:
-        """Whether the problem is a system."""
+        """Say whether the problem is a system. If not, asking for components is an error."""
 
     def components(self, points: Points, *, probe: bool = False) -> Points:
-        """Evaluate a system's components, shape (n, m), in their own units. A point counts once.
+        """Evaluate a system's components. A point counts once, as in a call of g.
 
-        With `probe`, a row that would raise an error is NaN.
+        Args:
+            points: Finite points of shape (n, d).
+            probe: Give a row of NaN where a run would raise an error.
+
+        Returns:
+            The m components in the model's own units, of shape (n, m).
+
+        Raises:
+            PluginError: If the problem is no system.
         """
 
     def jacobian(
         self, point: Values, components: Values, directions: Points | None = None
     ) -> Points:
-        """Each component's gradient, shape (m, d), at a point where they are known.
+        """Differentiate all of a system's components at one point.
 
-        That takes one evaluation an input. With k unit `directions`, it takes k, and gives the
-        derivatives along those.
+        That takes one evaluation for each input, or for each direction.
+
+        Args:
+            point: The point, of shape (d,).
+            components: The components' values there, of shape (m,).
+            directions: k unit vectors as rows, to differentiate along those alone.
+
+        Returns:
+            Each component's gradient, of shape (m, d); or its derivatives, of shape (m, k).
         """
 
     def margin(self, components: Points) -> Values:
-        """What g is for these components, at no evaluation."""
+        """Compute g from a system's components, at no evaluation.
+
+        Args:
+            components: What `components` returned, of shape (n, m).
+
+        Returns:
+            One value for each row, which is zero or less where the system fails.
+        """
 
     @property
     def system(self) -> System | None:
-        """How the components make the system fail. It is known from the first evaluation on."""
+        """The `System` by which the components fail, from the first evaluation on; or None."""
 
 
 class CheapDoor(Door, Protocol):
-    """A cheap model of g. Its counts, `remaining` too, are in its own runs.
+    """A cheap model of g in standard space, as a scheme sees it in `run.cheap`.
 
-    Wherever it is invalid its values are NaN, and no error is raised.
+    It has all the members of `Door`. Its counts, `remaining` too, are in its own runs. Wherever it
+    is invalid its values are NaN, and no error is raised.
     """
 
     @property
     def name(self) -> str:
-        """As the user gave it, or else its number."""
+        """The name that the user gave it, or else its number from 1."""
 
     @property
     def cost(self) -> float:
-        """Of one of its runs, in evaluations of g. The budget pays that."""
+        """The cost of one of its runs, in evaluations of g. The budget pays that."""
 
     def report(self, agreement: str) -> None:
-        """Say in a sentence how well it agreed with g. The result shows the last one."""
+        """Tell the user how well the cheap model agreed with g.
+
+        Args:
+            agreement: A sentence for the result, which shows the last one reported.
+        """
 
 
 class _Inputs(Protocol):
@@ -131,43 +193,61 @@ class _Planner(Protocol):
 
 @attrs.frozen(eq=False)
 class Run:
-    """Everything that a scheme may use. The driver makes it."""
+    """Everything that a scheme may use during one estimate.
+
+    The driver makes it; its constructor is private.
+
+    Attributes:
+        dimension: The dimension of standard space. Constant inputs do not count.
+        rng: The NumPy generator, which must be the scheme's only source of randomness.
+        limit_state: g in standard space, as a `Door`.
+        target_cov: The precision asked for, or None. The driver enforces it; a scheme may size its
+            batches by it.
+        cheap: A `CheapDoor` for each of the problem's cheap models. They may guide a method, but
+            its answer must be that of g.
+    """
 
     dimension: int
-    """The dimension of standard space. Constant inputs do not count."""
-
     rng: np.random.Generator
-    """The only source of randomness."""
-
     limit_state: Door
-    """g in standard space. A batch that the budget cannot pay for ends the run."""
-
     target_cov: float | None
-    """The precision asked for. The driver enforces it; a scheme may size its batches by it."""
-
     _inputs: _Inputs
     _warnings: list[str] = attrs.field(factory=list)
     _earlier: Callable[[], tuple[Points, Array]] | None = None
     _planner: _Planner | None = None
 
     cheap: tuple[CheapDoor, ...] = ()
-    """The problem's cheap models. They may guide a method, but its answer must be that of g."""
 
     def stored_evaluations(self) -> tuple[Points, Array]:
-        """Points that a journal held for this model when the run first began, with g at each.
+        """Fetch the runs that a journal held for this model when the run first began.
 
-        For a system the values are its components, shape (n, m). There are at most 5,000, and they
-        cost nothing. They follow no known density, so they may shape one but not enter an estimate.
+        They cost nothing. They follow no known density, so they may shape a density but not enter
+        an estimate.
+
+        Returns:
+            Up to 5,000 points, and g at each. For a system the values are its components, of shape
+            (n, m). Both arrays are empty without a journal.
         """
         return self._earlier() if self._earlier else (np.empty((0, self.dimension)), np.empty(0))
 
     def warn(self, sentence: str) -> None:
-        """Add a warning to the result, however the run ends."""
+        """Add a warning to the result, however the run ends.
+
+        Args:
+            sentence: Why not to trust the result, and what to try. It is shown only once.
+        """
         if sentence not in self._warnings:
             self._warnings.append(sentence)
 
     def affordable(self, n: int) -> int:
-        """`n`, or as many evaluations as are left. With none left, the run ends here."""
+        """Cut the size of a batch to the budget. With no evaluation left, the run ends here.
+
+        Args:
+            n: The size wanted.
+
+        Returns:
+            `n`, or as many evaluations as are left.
+        """
         if self.limit_state.remaining < 1:
             raise BudgetExhausted
         return int(min(n, self.limit_state.remaining))
@@ -182,38 +262,75 @@ class Run:
         return self._planner.allowance if self._planner else self.limit_state.remaining
 
     def whole_waves(self, n: int) -> int:
-        """The size for the next round: `n` or more, as far as the `allowance` goes.
+        """Choose the size of the next round, so that no parallel worker stays idle.
 
-        Together with any checks of the model that are due, it is a multiple of the `batch` in the
-        scheme's capabilities. With no evaluation left, the run ends here.
+        Together with any checks of the model that are due, the size is a multiple of the `batch` in
+        the scheme's capabilities. With no evaluation left, the run ends here.
+
+        Args:
+            n: The size wanted.
+
+        Returns:
+            `n` or more, as far as the `allowance` goes.
         """
         affordable = self.affordable(n)
         return self._planner.whole_waves(n) if self._planner else affordable
 
     def draw(self, density: Distribution, n: int) -> Points:
-        """`n` points of the density, or those of them that the budget has left room for.
+        """Draw points from a density, as far as the budget can pay for evaluating them.
 
         A larger budget gets the same points first, so a journal still knows them.
+
+        Args:
+            density: The `Distribution` to draw from.
+            n: The number of points wanted.
+
+        Returns:
+            The `n` points, or the first of them. They have not been evaluated.
         """
         return density.sample(n, self.rng)[: self.affordable(n)]
 
     def discrete_inputs(self) -> list[tuple[Values, Values]]:
-        """For each, a unit normal and rising edges: its value changes where normal · u passes one.
+        """Find the planes in standard space at which discrete inputs change their values.
 
         A mixture counts too, with edges around each rare part. An input with too many values to
         list is left out, as is one whose edges are not planes.
+
+        Returns:
+            For each input, a unit normal and an array of rising edges. The input's value changes
+            where normal · u passes an edge.
         """
         return self._inputs.steps()
 
     def to_physical(self, points: Points) -> Points:
-        """Map points of standard space to the user's units, one column per random input."""
+        """Map points of standard space to the user's units.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            A row for each point, with a column for each random input.
+
+        Raises:
+            InputError: If the points have another shape.
+        """
         points = np.array(points, dtype=float, ndmin=2)
         if points.shape[1:] != (self.dimension,):
             raise InputError(f"Points need the shape (n, {self.dimension}), not {points.shape}.")
         return self._inputs.to_physical(points)
 
     def to_standard(self, physical: Points) -> Points:
-        """Map points in the user's units, one column per random input, to standard space."""
+        """Map points in the user's units, such as those of an option, to standard space.
+
+        Args:
+            physical: A row for each point, with a column for each random input.
+
+        Returns:
+            The points, of shape (n, d).
+
+        Raises:
+            InputError: If the number of columns is wrong.
+        """
         inputs = self._inputs
         physical = np.array(in_order(physical, inputs.labels, "The table"), dtype=float, ndmin=2)
         if physical.shape[1:] != (len(inputs.labels),):

@@ -16,19 +16,30 @@ _FEW_MEMBERS = 60  # Of all cut sets, for each component.
 
 @attrs.frozen(eq=False, slots=False)
 class System:
-    """It has either `least` or `cut_sets`. A parallel system is one cut set."""
+    """The rule by which a system's failure follows from that of its components.
+
+    It has either `least` or `cut_sets`. A parallel system is one cut set.
+
+    Attributes:
+        size: The number of components.
+        least: The system fails when at least this many components do; one for a series.
+        cut_sets: Tuples of positions. The system fails when all the components of any one set do.
+    """
 
     size: int
-    """The number of components."""
-
     least: int | None = attrs.field(default=None, kw_only=True)
-    """It fails when at least this many components do; one for a series."""
-
     cut_sets: tuple[tuple[int, ...], ...] | None = attrs.field(default=None, kw_only=True)
-    """It fails when all the components at the positions of any one set do."""
 
     def margin(self, components: Points) -> Values:
-        """From shape (n, size), one value a row that is zero or less where the system fails."""
+        """Reduce the components' values to one margin.
+
+        Args:
+            components: The values, of shape (n, size).
+
+        Returns:
+            One value for each row. It is zero or less where the system fails, and NaN where any
+            component is NaN.
+        """
         if self.cut_sets is not None:
             is_large = sum(x.size for x in self._by_size) > _FEW_MEMBERS * self.size
             count = sum(x.size for x in self._by_size) / (64 if is_large else 1) + self.size

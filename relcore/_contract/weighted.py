@@ -23,24 +23,47 @@ def log_sum(log_values: Values) -> float:
 
 @attrs.frozen(eq=False)
 class WeightedSample:
-    """Points of shape (n, d), and log-weights that need not be normalised."""
+    """Points with weights, which are kept as logarithms.
+
+    `len(sample)` is the number of points. `sample[rows]` selects some, by a mask, row numbers or a
+    slice.
+
+    Attributes:
+        points: The points, of shape (n, d).
+        log_weights: The logarithms of the weights, which need not be normalised.
+        outline: Another sample that shows the separate regions better, for a fitter that counts
+            them; or None.
+        families: For points of Markov chains, labels that are equal where points are correlated.
+            Without them, the error bars of a result's sensitivities take the points as independent.
+    """
 
     points: Points
     log_weights: Values
     outline: WeightedSample | None = attrs.field(default=None, kw_only=True, repr=False)
-    """Other points that show the separate regions better, for a fitter that counts them."""
-
     families: Indices | None = attrs.field(default=None, kw_only=True, repr=False)
-    """For points of Markov chains, labels that are equal where points are correlated."""
 
     @classmethod
     def equal(cls, points: Points) -> WeightedSample:
-        """The points with equal weights."""
+        """Give points equal weights.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            A sample whose log-weights are all zero.
+        """
         return cls(points, np.zeros(len(points)))
 
     @classmethod
     def concatenate(cls, samples: Sequence[WeightedSample]) -> WeightedSample:
-        """All the samples as one, each point keeping its log-weight."""
+        """Join samples.
+
+        Args:
+            samples: One sample or more, of the same dimension.
+
+        Returns:
+            One sample, in which each point keeps its log-weight.
+        """
         families = None
         if any(sample.families is not None for sample in samples):
             labels = [np.arange(len(s)) if s.families is None else s.families for s in samples]
@@ -83,7 +106,15 @@ class WeightedSample:
             return 1.0 / float(np.square(self.weights).sum()) if len(self) else 0.0
 
     def resample(self, n: int, rng: np.random.Generator) -> Indices:
-        """Choose `n` rows in proportion to their weights (systematic, in random order)."""
+        """Choose rows in proportion to their weights, by systematic resampling.
+
+        Args:
+            n: The number of rows to choose.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The row numbers, in random order.
+        """
         cumulative = np.cumsum(self.weights)
         positions = (rng.random() + np.arange(n)) * (cumulative[-1] / n)
         return rng.permutation(np.searchsorted(cumulative[:-1], positions, side="right"))

@@ -52,21 +52,41 @@ def estimate(
 ) -> Result:
     """Estimate the failure probability P[g(X) ≤ 0].
 
+    A run that falls short does not raise an error. Read the result's `status` and `warnings`.
+
     Args:
-        problem: The limit state and its inputs.
-        method: A registered name, a scheme such as `relcore.method` builds, or a mapping of
-            `name` and options.
-        rng: A seed, or a generator to draw one from. The result records the seed used.
-        target_cov: Go on until the estimate's coefficient of variation is at most this.
+        problem: The `Problem`, with the limit state and its inputs.
+        method: A registered name, a scheme such as `relcore.method` builds, or a mapping of `name`
+            and options. The command `relcore list` shows the names.
+        rng: A seed, or a NumPy generator to draw one from. The result records the seed used.
+        target_cov: Go on until the estimate's coefficient of variation is at most this. Without it,
+            "auto" aims at 0.05, and a method with no target of its own makes one run.
         max_evaluations: A budget that is never exceeded, with cheap models' runs at their cost.
-            With a target, ten million by default.
-        workers: The number of local processes, or with `executor`, how many it has.
+            With a target, it is ten million by default.
+        workers: The number of local processes that run the model, or with `executor`, how many
+            workers that has.
         executor: Any `concurrent.futures.Executor`, or a Dask client.
         journal: A file that keeps each evaluation as it finishes. Those in it are not run again,
             and some methods learn from them. Without `rng` its first seed is used, so the same call
             resumes an interrupted run.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
         rerun_invalid: Run the points again that the journal holds as crashed or NaN.
+
+    Returns:
+        A `Result`.
+
+    Raises:
+        InputError: If an argument is wrong, or the method cannot take this problem.
+        ModelError: If g crashes or gives NaN and the problem's `on_invalid` is "raise", or if the
+            model cannot be run at all.
+        RunsNeeded: If an `Offline` model must make further runs.
+
+    Examples:
+        >>> import relcore as rc
+        >>> problem = rc.Problem(lambda x: 3 - x[:, 0], 2)
+        >>> result = rc.estimate(problem, "ce", target_cov=0.02, rng=1)
+        >>> result.status, round(result.beta, 1)
+        ('converged', 3.0)
     """
     if not isinstance(problem, Problem):
         raise InputError(f"estimate takes a relcore.Problem, not {problem!r:.80}.")

@@ -38,7 +38,23 @@ class Errors:
 @members_with_own_errors
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Curve(Answer):
-    """The failure probability at each of the values `x`."""
+    """The failure probability at each of several values of a parameter.
+
+    `curve`, `load_result` and a result's `first_failure` return one; its constructor is private.
+
+    Attributes:
+        x: The values of the parameter, as an array.
+        probability: The failure probability at each value.
+        status: How the runs ended. Only "converged" means that the question was answered as it was
+            asked.
+        warnings: Sentences on why not to trust the curve, and what to try.
+        evaluations: The number of points at which the limit state was asked for, in all.
+        rounds: The number of batches of evaluations that had to wait for the one before.
+        reused_evaluations: The evaluations that a journal answered.
+        cheap_models: The use of each cheap model, as in a `Result`.
+        method: The method's `name` and options.
+        seed: The seed, which repeats the curve when it is given as `rng`.
+    """
 
     x: NDArray[Any]
     probability: Values
@@ -49,19 +65,35 @@ class Curve(Answer):
 
     @property
     def beta(self) -> Values:
-        """The reliability indices."""
+        """The reliability index at each value."""
         indices: Values = -scipy.special.ndtri(self.probability)
         return indices
 
     def interval(self, level: float = 0.95) -> tuple[Values, Values]:
-        """The lower and the upper limit at each value. Each interval holds by itself."""
+        """Compute the confidence interval at each value.
+
+        Each interval holds by itself; together they are no simultaneous band.
+
+        Args:
+            level: The confidence level, between 0 and 1.
+
+        Returns:
+            An array of the lower limits, and one of the upper limits.
+
+        Raises:
+            InputError: If `level` is out of range.
+        """
         level, errors = between("level", level, 0, 1), self._errors
         known = zip(self.probability, errors.deviations, errors.unseen, strict=True)
         low, high = np.array([_interval(*point, errors, level) for point in known]).T
         return low, high
 
     def plot(self) -> Figure:
-        """The probability with its 95% intervals."""
+        """Plot the probability with its 95% intervals.
+
+        Returns:
+            A matplotlib `Figure`.
+        """
         from relcore._reporting.curves import curve_figure
 
         return curve_figure(self.x, self.probability, self.interval(), self._label, self._names)

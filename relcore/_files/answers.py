@@ -43,15 +43,18 @@ def tell(
     separator: str | None = None,
     decimal: str | None = None,
 ) -> int:
-    """Add an offline model's responses to a journal, and return how many runs were new to it.
+    """Add the responses of an `Offline` model to a journal.
 
     Args:
-        journal: The one with which the runs were asked for.
-        answers: The CSV file of `RunsNeeded` with its responses filled in. Or a mapping from ids
-            to a mapping of responses, or to the only one. NaN or "failed" marks a run as failed,
-            and a blank or None as not yet answered.
-        separator: The file's, where it cannot be told from the text.
-        decimal: Its decimal mark, likewise.
+        journal: The journal with which the runs were asked for.
+        answers: The CSV file of `RunsNeeded` with its responses filled in. Or a mapping from the
+            runs' ids to a mapping of responses, or to the only response. NaN or "failed" marks a
+            run as failed, and a blank or None as not yet answered.
+        separator: The character between the CSV file's cells, if it cannot be told from the text.
+        decimal: The file's decimal mark, if it cannot be told from the text.
+
+    Returns:
+        The number of runs that were new to the journal.
 
     Raises:
         InputError: For an unknown id, other inputs than were asked for, or a second and different

@@ -46,7 +46,33 @@ _KEYS = (
 
 @own_errors()
 def load_problem(path: str | os.PathLike[str]) -> Problem:
-    """Read a problem file. One that names a Python function or a solver runs that code."""
+    """Read a problem from a TOML file.
+
+    A file that names a Python function or a solver runs that code, so load only files that you
+    trust.
+
+    Args:
+        path: The problem file. Paths within it start at its folder.
+
+    Returns:
+        The `Problem`.
+
+    Raises:
+        InputError: If the file cannot be read, or has a mistake.
+
+    Examples:
+        >>> import relcore as rc
+        >>> from pathlib import Path
+        >>> text = '''
+        ... limit_state = "R - S"
+        ... [inputs]
+        ... R = { distribution = "normal", mean = 300, std = 20 }
+        ... S = { distribution = "normal", mean = 200, std = 15 }
+        ... '''
+        >>> _ = Path("bar.toml").write_text(text)
+        >>> round(rc.estimate(rc.load_problem("bar.toml"), "form", rng=1).beta, 2)
+        4.0
+    """
     document = Document(path)
     data = document.data
     document.check_version(FORMAT_VERSION)

@@ -107,7 +107,19 @@ def registry() -> Registry:
 
 @contextlib.contextmanager
 def using(plugin: object) -> Iterator[None]:
-    """Register a module or an object with hooks while the context lasts, with no packaging."""
+    """Register a plugin for the length of a `with` block, in this process only.
+
+    The plugin needs no package and no entry point.
+
+    Args:
+        plugin: A module or an object whose hooks are marked with `relcore.hookimpl`.
+
+    Returns:
+        A context manager.
+
+    Raises:
+        PluginError: If a hook is misspelt or unmarked, or the plugin registers nothing.
+    """
     loaded = load_plugin(plugin, getattr(plugin, "__name__", type(plugin).__name__))
     registry().plugins.append(loaded)
     try:
@@ -235,18 +247,65 @@ def _plain(value: object) -> Any:
 
 
 def method(name: str, **options: Any) -> AdaptiveScheme[Any]:
-    """Build the registered method `name` with these options."""
+    """Build a registered method with options other than its defaults.
+
+    Args:
+        name: The method's name. The command `relcore list` shows them all.
+        **options: The method's own options. `print(relcore.method(name))` shows them with their
+            defaults. An option `fitter` or `kernel` takes a name, an object, or a mapping of `name`
+            and options.
+
+    Returns:
+        A scheme, to give to `estimate` or `compare` as the method.
+
+    Raises:
+        InputError: If the name or an option is unknown, or a value is out of range.
+        PluginError: If two plugins offer the name, or the plugin fails to build the method.
+
+    Examples:
+        >>> import relcore as rc
+        >>> sis = rc.method("sis", samples=500, kernel=rc.kernel("conditional", rho=0.8))
+        >>> result = rc.estimate(rc.benchmark("linear", beta=3), sis, rng=1)
+        >>> result.method["samples"], round(result.beta)
+        (500, 3)
+    """
     scheme: AdaptiveScheme[Any] = build("method", name, options)
     return scheme
 
 
 def fitter(name: str, **options: Any) -> Fitter:
-    """Build the registered fitter `name` with these options."""
+    """Build a registered fitter, which fits a sampling density to weighted points.
+
+    Args:
+        name: The fitter's name. The command `relcore list` shows them all.
+        **options: The fitter's own options. `print(relcore.fitter(name))` shows them with their
+            defaults.
+
+    Returns:
+        A `Fitter`, for the option `fitter` of a method such as "ce".
+
+    Raises:
+        InputError: If the name or an option is unknown, or a value is out of range.
+        PluginError: If two plugins offer the name, or the plugin fails to build the fitter.
+    """
     built: Fitter = build("fitter", name, options)
     return built
 
 
 def kernel(name: str, **options: Any) -> MCMCKernel:
-    """Build the registered kernel `name` with these options."""
+    """Build a registered kernel, which proposes the moves of Markov chains.
+
+    Args:
+        name: The kernel's name. The command `relcore list` shows them all.
+        **options: The kernel's own options. `print(relcore.kernel(name))` shows them with their
+            defaults.
+
+    Returns:
+        An `MCMCKernel`, for the option `kernel` of a method such as "sis".
+
+    Raises:
+        InputError: If the name or an option is unknown, or a value is out of range.
+        PluginError: If two plugins offer the name, or the plugin fails to build the kernel.
+    """
     built: MCMCKernel = build("kernel", name, options)
     return built

@@ -16,16 +16,25 @@ from relcore._problems.problem import Problem, parts_of, with_parts
 
 
 class Benchmark(Problem):
-    """A problem with a reference probability, against which studies measure.
+    """A `Problem` with a reference probability, against which studies measure a method.
+
+    The arguments from `reference` to `citation` are kept as attributes of the same names.
 
     Args:
+        limit_state: The function g, as for `Problem`.
+        inputs: The inputs, as for `Problem`.
         reference: The failure probability, or None where it is not known.
         reference_method: How the reference was obtained.
-        reference_cov: The reference's own sampling error, relative; zero if it is exact.
+        reference_cov: The reference's own coefficient of variation; zero if it is exact.
         source: Where the problem comes from.
-        tags: What it tests.
+        tags: Words for what the problem tests.
         citation: Its source as a BibTeX entry, for a study's bibliography.
-        **options: Those of `Problem`.
+        **options: The other keywords of `Problem`: `correlation`, `gradient`, `vectorized`,
+            `on_invalid`, `retries`, `difference_step`, `stand_in`, `name`, `remote`, `system`,
+            `copulas`, `likelihood`, `log_likelihood` and `cheap`.
+
+    Raises:
+        InputError: If `reference` is not above 0 and at most 1, or as for `Problem`.
     """
 
     def __init__(
@@ -60,7 +69,26 @@ def checked_reference(reference: object) -> float:
 
 @own_errors()
 def benchmark(name: str, *, gradient: bool = True, **parameters: Any) -> Benchmark:
-    """Build the catalogue's problem `name`; `gradient=False` withholds gradient and stand-in."""
+    """Build a problem of the catalogue, with its reference probability.
+
+    Args:
+        name: The problem's name. The command `relcore list` shows them all.
+        gradient: If false, the problem's gradient and stand-in are withheld from the methods.
+        **parameters: The problem's own parameters, such as `dim` and `beta` of "linear". The
+            manual's catalogue lists them, and so does the error for an unknown one.
+
+    Returns:
+        A `Benchmark`.
+
+    Raises:
+        InputError: If the name or a parameter is unknown, or a value is out of range.
+
+    Examples:
+        >>> import relcore as rc
+        >>> problem = rc.benchmark("linear", dim=10, beta=3)
+        >>> problem.dimension, f"{problem.reference:.2e}"
+        (10, '1.35e-03')
+    """
     problem = _registry.build("problem", name, parameters)
     if not isinstance(problem, Benchmark):
         raise InputError(f"The problem {name!r} must be a relcore.Benchmark, not {problem!r:.80}.")

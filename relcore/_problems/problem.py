@@ -21,33 +21,61 @@ _Problem = TypeVar("_Problem", bound="Problem")
 
 
 class Problem:
-    """The question P[g(X) ≤ 0].
+    """A reliability problem: a limit state g and its uncertain inputs X.
+
+    It stands for the question P[g(X) ≤ 0], which `estimate` answers. Each value of g must depend on
+    its own point alone.
 
     Args:
-        limit_state: The function g. Failure is a value of zero or less.
-        inputs: A mapping from names to marginals or constants, in which case g takes one keyword
-            argument per name. Otherwise g takes one (n, d) array, and `inputs` is a list of
-            marginals, an integer d for that many standard normals, or a multivariate law.
-        correlation: Pearson's coefficients in physical space, as a mapping from pairs of names
-            (or of positions) or as a matrix.
-        gradient: Takes what g takes, and returns shape (n, d) in physical space.
+        limit_state: The function g, which returns one number for each of n points. Failure is a
+            value of zero or less.
+        inputs: A mapping from names to laws or constants, in which case g takes one keyword
+            argument for each name, an array of n values. Otherwise g takes one (n, d) array, and
+            `inputs` is a list of laws, an integer d for that many standard normals, or a
+            multivariate law. A law is one of relcore's, such as `lognormal(...)`, or a frozen
+            `scipy.stats` distribution.
+        correlation: Pearson's coefficients in physical space, as a mapping from pairs of names (or
+            of positions) or as a matrix.
+        gradient: The gradient of g in physical space. It takes what g takes, and returns shape (n,
+            d). By default, g's own method `gradient` is used if it has one.
         vectorized: If false, the functions receive one point at a time.
-        on_invalid: What a NaN or a crash of g means: "raise", "fail" or "safe".
+        on_invalid: What a NaN or a crash of g means. "raise" ends the run with a `ModelError`,
+            "fail" counts the point as a failure, and "safe" counts it as safe.
         retries: How often a point whose run crashed is run again, before `on_invalid` applies.
         difference_step: The step of finite differences, in standard deviations: 1e-5 by default,
-            and 1e-3 for a `Solver`. A model with few digits or with noise needs a larger one.
-        stand_in: A smooth function with nearly the same boundary, taking what g takes. Searches
-            use it where g has steps; estimates never do. It may have a `gradient` method.
+            and 1e-3 for a `Solver` or an `Offline` model. A model with few digits or with noise
+            needs a larger one.
+        stand_in: A smooth function with nearly the same boundary, taking what g takes. Searches use
+            it where g has steps; estimates never do. It may have a `gradient` method.
         name: A label for summaries and tables.
-        remote: Only a cluster's workers can run g, so never call it here to compare the two.
-        system: g returns components, as shape (n, m) or as a mapping from names to (n,) or (n, k).
-            The system fails when any does ("series"), all do ("parallel"), at least k do (a whole
-            number), or all of any one set do (a list of cut sets, by name or position).
+        remote: Set it if only a cluster's workers can run g. relcore then never calls g in this
+            process to compare its values with theirs.
+        system: Makes the problem a system, whose g returns components, as shape (n, m) or as a
+            mapping from names to (n,) or (n, k). The system fails when any component does
+            ("series"), all do ("parallel"), at least k do (a whole number), or all of any one set
+            do (a list of cut sets, by name or position).
         copulas: A list of `relcore.copula`, each joining some of the inputs.
-        likelihood: Of an observation, so that the probability is that given it. It takes what g
-            takes, and returns numbers of zero or more, or true and false.
-        log_likelihood: In its place, its natural logarithm, which many readings cannot underflow.
+        likelihood: The likelihood of an observation; the probability is then conditional on that
+            observation. It takes what g takes, and returns numbers of zero or more, or true and
+            false.
+        log_likelihood: The natural logarithm of the likelihood, in place of `likelihood`. Use it
+            where the product over many readings would underflow.
         cheap: A list of `relcore.cheap`: quicker, rougher models of g, which may guide a method.
+
+    Raises:
+        InputError: If a law, a correlation or an option is wrong, or the arguments of g do not
+            match the names of the inputs.
+
+    Examples:
+        >>> import relcore as rc
+        >>> problem = rc.Problem(
+        ...     lambda R, S: R - S,
+        ...     {"R": rc.normal(mean=300, std=20), "S": rc.normal(mean=200, std=15)},
+        ... )
+        >>> problem.dimension
+        2
+        >>> round(rc.estimate(problem, "form", rng=1).beta, 2)
+        4.0
     """
 
     @own_errors()
@@ -177,12 +205,12 @@ class Problem:
 
     @property
     def on_invalid(self) -> InvalidPolicy:
-        """What a NaN or a crash of the limit state means."""
+        """What a NaN or a crash of the limit state means, which is "raise", "fail" or "safe"."""
         return self._parts.on_invalid
 
     @property
     def system(self) -> Any:
-        """When the system fails, with any cut sets as tuples; None for a single margin."""
+        """The system's rule of failure, with any cut sets as tuples; None if it is no system."""
         return self._parts.model.rule and self._parts.model.rule.given
 
     def __repr__(self) -> str:

@@ -44,20 +44,20 @@ class Wording:
 @members_with_own_errors
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Answer:
+    """The base of `Curve`, `Quantile` and `Design`. `Curve` describes the fields."""
+
     evaluations: int
     cheap_models: list[CheapUse]
     rounds: int | None
     reused_evaluations: int
     status: str
-    """Only "converged" means that the question was answered as it was asked."""
-
     warnings: list[str]
     method: dict[str, Any]
     seed: int
 
     @property
     def cheap_evaluations(self) -> list[int]:
-        """The runs of each cheap model."""
+        """The number of runs of each cheap model."""
         return [x.evaluations for x in self.cheap_models]
 
     @property
@@ -85,7 +85,10 @@ class Answer:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """As strict JSON. A number that is not finite is the text "inf", "-inf" or "nan"."""
+        """Return the answer as a dictionary that is strict JSON.
+
+        A number that is not finite is the text "inf", "-inf" or "nan".
+        """
         head = {"kind": self._wording().kind.lower(), "format_version": FORMAT_VERSION}
         shared = {name: getattr(self, name) for name in attrs.fields_dict(Answer)}
         del shared["reused_evaluations"], shared["cheap_models"]
@@ -94,11 +97,15 @@ class Answer:
         return stored | {"relcore_version": __version__}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON, which `relcore.load_result` reads."""
+        """Write the answer as JSON, which `relcore.load_result` reads.
+
+        Args:
+            path: The file to write.
+        """
         save_json(path, self.to_dict(), self.reused_evaluations)
 
     def to_html(self) -> str:
-        """One self-contained page with the answer, the warnings and the plot."""
+        """Return one self-contained page with the answer, the warnings and the plot."""
         from relcore._reporting.page import Part, Picture, page
 
         wording = self._wording()

@@ -39,67 +39,31 @@ class Region:
 @members_with_own_errors
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Findings:
-    """`Result` adds the ways to show and to keep these."""
+    """The figures of a `Result`, whose docstring describes the fields."""
 
     _estimate: Estimate
     _explanation: Explanation | Explainer
 
     status: Status
-    """Why the run ended. Only "converged" means that the method finished its work."""
-
     warnings: list[str]
-    """Why not to trust the estimate, and what to try; empty if no check found a fault."""
-
     evaluations: int
-    """Every point at which the limit state was asked for."""
-
     cheap_models: list[CheapUse]
-    """Each one's `name`, `cost`, `evaluations`, `invalid_evaluations` and `agreement` with g."""
-
     rounds: int | None
-    """The batches of those that had to wait for the one before; None from an earlier release."""
-
     reused_evaluations: int
-    """Those of them that a journal answered, so that the model did not run."""
-
     evidence: float | None
-    """With a likelihood, its mean under the inputs' laws: an observed event's probability."""
-
     log_evidence: float | None
-    """Its natural logarithm, which holds where the evidence underflows or overflows."""
-
     evidence_cov: float | None
-
     gradient_evaluations: int
-    """Every point at which the supplied gradient was asked for."""
-
     invalid_evaluations: int
-    """The evaluations that crashed or gave NaN, after any retries."""
-
     invalid_share: float
-    """The part of the probability that comes from those, when they count as failures."""
-
     history: list[dict[str, float]]
-    """Each step's figures: `run`, `evaluations`, `probability`, `cov`, and the method's own."""
-
     failure_sample: WeightedSample
-    """The inputs given failure, in physical space: one column for each of `input_names`."""
-
     regions: list[Region]
-    """The failure regions, largest first, if the method tells them apart."""
-
     route: str | None
-    """The way that `auto` took."""
-
     search: str | None
-    """How far the method looked for failure that it did not find, if it says so."""
-
     input_names: list[str]
     problem_name: str | None
-
     method: dict[str, Any]
-    """The method's `name` and options, in a form that `estimate` takes."""
-
     seed: int
     target_cov: float | None
     max_evaluations: int | None
@@ -118,12 +82,12 @@ class Findings:
 
     @property
     def cov(self) -> float:
-        """The estimate's own coefficient of variation."""
+        """The estimate's standard error divided by the estimate; NaN for FORM and SORM."""
         return self._estimate.cov
 
     @property
     def cheap_evaluations(self) -> list[int]:
-        """The runs of each cheap model."""
+        """The number of runs of each cheap model."""
         return [x.evaluations for x in self.cheap_models]
 
     @property
@@ -133,7 +97,7 @@ class Findings:
 
     @property
     def design_point(self) -> dict[str, float] | None:
-        """FORM's most likely failure, in physical terms; None for other methods."""
+        """The most likely failure by input name, from FORM or SORM; None for other methods."""
         return self.regions[0].point if math.isnan(self.cov) else None
 
     @property
@@ -143,36 +107,83 @@ class Findings:
 
     @property
     def curvatures(self) -> Values | None:
-        """SORM's, in rising order; above zero where the failure domain is smaller than FORM's."""
+        """SORM's principal curvatures in rising order; None for other methods.
+
+        A curvature is above zero where the failure domain is smaller than FORM's.
+        """
         return self._estimate.curvatures
 
     def partial_factors(self, characteristic: Mapping[str, float]) -> dict[str, float]:
-        """A resistance's characteristic value over its design value; for a load, the inverse."""
+        """Compute partial safety factors from the design point of FORM or SORM.
+
+        A resistance's factor is its characteristic value over its design value. A load's is the
+        inverse.
+
+        Args:
+            characteristic: A mapping from the names of random inputs to their characteristic
+                values.
+
+        Returns:
+            The factor of each of those inputs, by name.
+
+        Raises:
+            InputError: If the result has no design point, a name is no random input, or the two
+                values differ in sign.
+        """
         return factors.partial(self.design_point, self.alpha, characteristic)
 
     def combination_factors(self, leading: Mapping[str, Findings]) -> dict[str, float]:
-        """Each load's design value here, as a companion, over that in the case that it leads."""
+        """Compute the combination factors ψ of loads that are companions in this load case.
+
+        A factor is the load's design value here over that in the case in which it leads.
+
+        Args:
+            leading: A mapping from each load's name to the result of the case in which it leads.
+
+        Returns:
+            The factor of each of those loads, by name.
+
+        Raises:
+            InputError: If a result has no design point, a name is no random input, or the two
+                values differ in sign.
+        """
         cases = {name: getattr(case, "design_point", None) for name, case in leading.items()}
         return factors.combination(self.design_point, cases)
 
     @property
     def importance(self) -> dict[str, float] | None:
-        """Each input's share in what drives failure, summing to one; None if it is unclear."""
+        """Each input's share in what drives failure, by name. The shares sum to one.
+
+        It is None if the failure sample cannot tell them.
+        """
         return self._explanation.importance
 
     @property
     def sensitivity(self) -> dict[str, Sensitivity] | None:
-        """The probability's derivatives by each input's mean and deviation, with their errors."""
+        """The probability's derivatives by each input's mean and deviation, by name.
+
+        Each entry has the derivatives `mean` and `std`, their standard errors `mean_error` and
+        `std_error`, and a `note` on why a figure is None. The whole is None without a sufficient
+        failure sample.
+        """
         return self._explanation.sensitivity
 
     @property
     def components(self) -> dict[Any, Component] | None:
-        """For a system, each component's part in its failure, by name or else by position."""
+        """Each component's part in a system's failure, by name or else by position.
+
+        Each entry has `share`, the probability that the component fails given that the system does;
+        its standard error `share_error`; and from FORM, the component's own `beta`. The whole is
+        None if the problem is no system, or no failure was found.
+        """
         return self._explanation.components
 
     @property
     def first_failure(self) -> Curve | None:
-        """For a series, the probability that one of the first j components fails, against j."""
+        """For a series system, the `Curve` of the probability that one of the first j fails.
+
+        It is None for other problems, and if no failure was found.
+        """
         if (found := self._explanation.first_failure) is None:
             return None
         return Curve(
@@ -193,13 +204,23 @@ class Findings:
 
     @property
     def versions(self) -> dict[str, str]:
-        """Those of relcore, its plugins, NumPy, SciPy and Python."""
+        """The versions of relcore, its plugins, NumPy, SciPy and Python that made the result."""
         return self._explanation.versions
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval; with no failure found, zero and an upper bound.
+        """Compute the confidence interval of the probability.
 
-        An approximation such as FORM has no sampling error to bound, and gives (0, 1).
+        If no failure was found, it runs from zero to an upper bound. An approximation such as FORM
+        has no sampling error to bound, and gives (0, 1).
+
+        Args:
+            level: The confidence level, between 0 and 1.
+
+        Returns:
+            The lower and the upper limit.
+
+        Raises:
+            InputError: If `level` is out of range.
         """
         return self._estimate.interval(between("level", level, 0, 1))
 

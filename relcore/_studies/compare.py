@@ -42,23 +42,41 @@ def compare(
     budget: int | Sequence[int] | None = None,
     gradient_cost: float = 0.0,
 ) -> Study:
-    """Run every method on every problem, `repeats` times.
+    """Run a study: every method on every problem, many times over.
 
     Args:
-        problems: A list of `Problem`s, catalogue names, or "all".
+        problems: A list of problems, each a `Problem` or a name in the catalogue; or "all" for the
+            whole catalogue.
         methods: A list of registered names or schemes. In either list an entry may also be a
-            mapping of `name` and options, in which each list is a sweep.
-        repeats: Runs per cell.
+            mapping of `name` and options, in which each list is a sweep. Such a mapping may have a
+            `label`, and a problem's may have a `reference`.
+        repeats: The number of runs of each method on each problem.
         rng: The study's seed. With none, that of the study in `store`, or else a new one.
         target_cov: As for `estimate`; a method's mapping may override it.
-        max_evaluations: Likewise.
-        workers: The number of local processes, or with `executor`, how many it has.
+        max_evaluations: As for `estimate`; a method's mapping may override it.
+        workers: The number of local processes, or with `executor`, how many workers that has.
         executor: Any `concurrent.futures.Executor`, or a Dask client.
         store: An SQLite file that keeps each run as it finishes. The runs in it are not repeated.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
-        budget: In place of both limits: each method gives its best answer from so many evaluations,
-            and using them up is no fault. A list is a sweep.
-        gradient_cost: A supplied gradient's price in evaluations, in `work` and the ranking.
+        budget: In place of the two limits above, each method gives its best answer from so many
+            evaluations, and using them up is no fault. A list is a sweep.
+        gradient_cost: The price of a supplied gradient in evaluations, which counts in a cell's
+            `work` and in the ranking.
+
+    Returns:
+        A `Study`. A run that raised an error is counted in its cell, and does not end the study.
+
+    Raises:
+        InputError: If a problem, a method or an option is unknown or out of range.
+        ModelError: If a model cannot be run at all, as when its server is lost.
+
+    Examples:
+        >>> import relcore as rc
+        >>> study = rc.compare(["convex"], ["ce", "subset"], repeats=3, rng=1)
+        >>> [(cell.method, cell.runs) for cell in study.cells]
+        [('ce', 3), ('subset', 3)]
+        >>> study["convex", "ce"].relative_rmse < 0.5
+        True
     """
     limits = {"target_cov": target_cov, "max_evaluations": max_evaluations, "budget": budget}
     gradient_cost = checked_cost(gradient_cost)
@@ -182,7 +200,17 @@ def _summarise(store: Store, layout: Mapping[str, Any]) -> Study:
 
 @own_errors()
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """The study that was last run on this store, as far as it got. Nothing is run."""
+    """Read the study that was last run on a store, as far as it got. Nothing is run.
+
+    Args:
+        path: The SQLite file that was given to `compare` as `store`.
+
+    Returns:
+        The `Study`.
+
+    Raises:
+        InputError: If the file does not exist, or holds no study.
+    """
     with open_store(path, create=False) as store:
         if store.layout is None:
             raise InputError(f"{path} holds no study yet.")

@@ -30,7 +30,25 @@ _LAST = ("unanswered", "interval_width", "rounds", "equivalent_evaluations")
 @members_with_own_errors
 @attrs.frozen(eq=False, repr=False)
 class Study(Comparison):
-    """One summary for each problem and method. `study[problem, method]` finds one by its labels."""
+    """The statistics of each method on each problem.
+
+    `compare` and `load_study` return one; its constructor is private. Printing it gives a table.
+    `study[problem, method]` finds one cell by its labels.
+
+    Attributes:
+        cells: One summary for each problem and method. It has the labels `problem` and `method`,
+            and the `reference`. Its counts of runs are `runs`, `errors`, `unconverged` and
+            `unanswered`. Its accuracy is in `mean`, `relative_bias`, `empirical_cov`,
+            `reported_cov` and `relative_rmse`, and its reliability in `coverage`, `interval_width`,
+            `flagged` and `silently_wrong`. Its mean costs are `evaluations`,
+            `equivalent_evaluations`, `gradient_evaluations`, `steps`, `rounds` and `seconds`.
+            `work` is the squared relative RMSE times the cost, and `best` marks the lowest within
+            noise. It also has `intervals`, `estimates`, `figures` and `first_error`.
+        seed: The study's seed.
+        repeats: The number of runs that was asked for in each cell.
+        versions: Each set of package versions under which runs were made.
+        gradient_cost: The price of a supplied gradient, in evaluations.
+    """
 
     def __getitem__(self, labels: tuple[str, str]) -> Summary:
         problem, method = labels
@@ -42,7 +60,7 @@ class Study(Comparison):
         return cells[method]
 
     def to_records(self) -> list[dict[str, Any]]:
-        """One flat dictionary a cell, with each interval as `NAME_low` and `NAME_high`."""
+        """Return one flat dictionary a cell, with each interval as `NAME_low` and `NAME_high`."""
         fields = [field for field in attrs.fields(Summary) if field.repr]
         return [
             {f.name: getattr(cell, f.name) for f in fields if f.name not in _LAST}
@@ -57,7 +75,11 @@ class Study(Comparison):
         ]
 
     def to_dataframe(self) -> Any:
-        """The records as a pandas DataFrame."""
+        """Return the records as a pandas DataFrame.
+
+        Raises:
+            RelcoreError: If pandas is not installed.
+        """
         try:
             import pandas
         except ImportError:
@@ -65,11 +87,18 @@ class Study(Comparison):
         return pandas.DataFrame(self.to_records())
 
     def to_csv(self) -> str:
-        """The records in full precision. An unknown figure is empty."""
+        """Return the records as CSV text, in full precision. An unknown figure is empty."""
         return as_csv(self.to_records(), CSV_FORMAT_VERSION)
 
     def runs(self) -> list[dict[str, Any]]:
-        """One flat dictionary a run. A figure that a run lacks is NaN."""
+        """List the single runs of all cells.
+
+        Returns:
+            One flat dictionary a run, with `problem`, `method`, `repeat`, `seed`, `probability`,
+            `cov`, the interval's `low` and `high`, `evaluations`, `equivalent_evaluations`,
+            `gradient_evaluations`, `steps`, `rounds`, `seconds`, `status`, `answered` and
+            `message`. A figure that a run lacks is NaN.
+        """
         return [
             {"problem": cell.problem, "method": cell.method, **run}
             for cell in self.cells
@@ -77,43 +106,72 @@ class Study(Comparison):
         ]
 
     def ranking(self) -> list[dict[str, Any]]:
-        """The methods across all problems, the best of each budget first."""
+        """Rank the methods across all problems that have a reference.
+
+        On each problem, a method's ratio is its work over the lowest work.
+
+        Returns:
+            One dictionary for each method and budget, the best of each budget first. It has
+            `budget`, `rank`, `method`, and the geometric mean `ratio`. `answered`, `lowest` and
+            `near` are the shares of problems with a ratio at all, with a ratio of 1, and with one
+            of at most 3.
+        """
         return ranking(self.cells, self.gradient_cost)
 
     def to_bibtex(self) -> str:
-        """The citations that the methods, their parts and the problems supply, each once."""
+        """Return the BibTeX entries that the methods, their parts and the problems supply."""
         entries = (x for cell in self.cells for x in description_of(cell).get("citations", ()))
         by_key = {entry.partition("{")[2].partition(",")[0]: entry.strip() for entry in entries}
         return "".join(f"{entry}\n\n" for entry in by_key.values()).removesuffix("\n")
 
     def to_markdown(self) -> str:
-        """The table in Markdown."""
+        """Return the table as Markdown."""
         return study_table(self, remarks(self)).markdown()
 
     def to_latex(self, columns: Iterable[str] | None = None) -> str:
-        """The table as a LaTeX tabular, which needs no package. `columns` picks some."""
+        """Return the table as a LaTeX tabular, which needs no package.
+
+        Args:
+            columns: The columns to show, by heading or by a cell's attribute. By default, those of
+                the printed table.
+
+        Raises:
+            InputError: If a column is unknown.
+        """
         return study_table(self, remarks(self), columns).latex()
 
     def to_html(self) -> str:
-        """One self-contained page with the table, the plots, the seed and the versions."""
+        """Return one self-contained page with the table, the plots, the seed and the versions."""
         from relcore._studies.reports.page import study_page
 
         return study_page(self)
 
     def plot_error(self) -> Figure:
-        """Relative RMSE against evaluations, one panel a problem."""
+        """Plot the relative RMSE against the evaluations, with a panel for each problem.
+
+        Returns:
+            A matplotlib `Figure`.
+        """
         from relcore._studies.reports.plots import plot_error
 
         return plot_error(self.cells, self.gradient_cost)
 
     def plot_profile(self) -> Figure:
-        """The share of problems on which each method's work is within a factor of the lowest."""
+        """Plot the share of problems on which each method's work is within a factor of the lowest.
+
+        Returns:
+            A matplotlib `Figure`.
+        """
         from relcore._studies.reports.plots import plot_profile
 
         return plot_profile(self.cells, self.gradient_cost)
 
     def plot_spread(self) -> Figure:
-        """Box plots of the estimates, one panel a problem."""
+        """Draw box plots of the estimates, with a panel for each problem.
+
+        Returns:
+            A matplotlib `Figure`.
+        """
         from relcore._studies.reports.plots import plot_spread
 
         return plot_spread(self.cells)

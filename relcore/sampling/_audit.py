@@ -32,11 +32,16 @@ _LOST = (
 
 
 def audit(estimate: Estimate, run: Run) -> None:
-    """Warn if an estimate has lost much of the probability. It leaves `run.rng` as it is.
+    """Warn if an estimate has lost much of the probability, by a rough one from the sign of g.
 
-    The inputs are widened until some points fail, and then narrowed step by step with chains in
-    the failure domain: subset simulation in the scale. That takes up to a few thousand evaluations,
-    and is left out where the budget has no room.
+    The inputs are widened until some points fail, and then narrowed step by step with chains in the
+    failure domain, which is subset simulation in the scale. That takes up to a few thousand
+    evaluations. It is left out where the budget has no room, and for a probability of 0.003 or
+    more.
+
+    Args:
+        estimate: The `Estimate` to check. Without `failures`, nothing is checked.
+        run: The `Run`, which gets the warning. The numbers that `run.rng` draws next stay the same.
     """
     if not (estimate.failures and 0 < estimate.probability < _COMMON):
         return

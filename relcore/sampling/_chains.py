@@ -17,25 +17,44 @@ from relcore.sampling._target import Target
 
 @attrs.frozen(eq=False)
 class Population:
-    """Equally weighted points with their values of g."""
+    """The equally weighted points of one level, with their values of g.
+
+    Attributes:
+        points: The points, of shape (n, d).
+        values: g at each point.
+        parents: For each point, the row of the previous population at which its chain began.
+        gradients: The gradients of g, where a kernel has needed them; or None.
+    """
 
     points: Points
     values: Values
     parents: Indices
-    """For each point, the row of the previous population at which its chain began."""
-
     gradients: Points | None = None
-    """Those of g, where a kernel has needed them."""
 
     @classmethod
     def draw(cls, n: int, run: Run) -> Population:
-        """`n` independent draws of the inputs, or as many as the budget has left."""
+        """Draw and evaluate a first population from the inputs' own density.
+
+        Args:
+            n: The number of points. Fewer are drawn if the budget has fewer left.
+            run: The `Run` that the scheme was given.
+
+        Returns:
+            A population in which each point is its own parent.
+        """
         points = run.rng.standard_normal((run.affordable(n), run.dimension))
         return cls(points, run.limit_state(points), np.arange(len(points)))
 
     @classmethod
     def concatenate(cls, parts: Sequence[Population]) -> Population:
-        """Several populations that descend from the same one."""
+        """Join populations that descend from the same one.
+
+        Args:
+            parts: The populations.
+
+        Returns:
+            One population, which has gradients if all the parts do.
+        """
         known = [part.gradients for part in parts if part.gradients is not None]
         return cls(
             np.concatenate([part.points for part in parts]),
@@ -48,23 +67,46 @@ class Population:
         return len(self.values)
 
     def seeds(self, rows: Indices) -> Population:
-        """These rows, as the starts of new chains."""
+        """Select the starts of new chains.
+
+        Args:
+            rows: Their row numbers, which may repeat.
+
+        Returns:
+            A population of those points, with `rows` as their parents.
+        """
         gradients = None if self.gradients is None else self.gradients[rows]
         return Population(self.points.take(rows, axis=0), self.values[rows], rows, gradients)
 
     def with_gradients(self, run: Run) -> Population:
-        """With the gradients of g, which cost nothing if it holds them already."""
+        """Evaluate the gradients of g, unless the population holds them already.
+
+        Args:
+            run: The `Run` that the scheme was given.
+
+        Returns:
+            The same population, with `gradients`.
+        """
         if self.gradients is not None:
             return self
         return attrs.evolve(self, gradients=run.limit_state.gradient(self.points, self.values))
 
     def moved_to(self, points: Points, run: Run) -> Population:
-        """The same chains at these points, with g there; and its gradients, if it holds some."""
+        """Evaluate the same chains at other points, such as a kernel's candidates.
+
+        Args:
+            points: A new point for each chain.
+            run: The `Run` that the scheme was given.
+
+        Returns:
+            A population with the same parents and g at the new points. It has gradients if this one
+            does.
+        """
         moved = Population(points, run.limit_state(points), self.parents)
         return moved if self.gradients is None else moved.with_gradients(run)
 
     def monte_carlo_estimate(self) -> Estimate:
-        """The estimate from a population of independent draws of the inputs."""
+        """Return the `Estimate` from a population of independent draws of the inputs."""
         failures = WeightedSample.equal(self.points.compress(self.values <= 0, axis=0))
         return Estimate.from_counts(len(failures), len(self), failures)
 
@@ -79,14 +121,24 @@ def metropolis(
     burn_in: int = 0,
     adapt: bool = True,
 ) -> tuple[Population, MCMCKernel, float]:
-    """Run a Metropolis–Hastings chain from each seed, until they have made `n` states in all.
+    """Run a Metropolis–Hastings chain from each seed, with one batch of the model a sweep.
 
-    The target is φ(u) exp(log_likelihood(g(u))), and every seed must have positive density. If
-    `n` is no multiple of the number of seeds, the first chains are longer by one, so the seeds
-    should be in random order. If `log_likelihood` is a `Target`, a kernel's `propose_for` is used.
+    The chains' target is φ(u) exp(log_likelihood(g(u))), where φ is the standard normal density.
 
-    Returns the states after the burn-in (without the seeds), the kernel as it adapted from sweep
-    to sweep (unless `adapt` is false), and the share of candidates accepted.
+    Args:
+        seeds: A `Population` of starts, each of positive density under the target.
+        n: The number of states to make in all. If it is no multiple of the number of seeds, the
+            first chains are longer by one, so the seeds should be in random order.
+        kernel: The `MCMCKernel` that proposes the moves.
+        log_likelihood: A function of the values of g. If it is a `Target`, a kernel that has
+            `propose_for` is asked by that.
+        run: The `Run` that the scheme was given.
+        burn_in: The number of first sweeps whose states are not kept.
+        adapt: Whether to call the kernel's `adapt` after each sweep of all the chains.
+
+    Returns:
+        The `Population` of states after the burn-in (without the seeds), the kernel as it adapted,
+        and the share of candidates that was accepted.
     """
     is_guided = isinstance(log_likelihood, Target) and hasattr(kernel, "propose_for")
     if is_guided and getattr(kernel, "uses_gradients", True):

@@ -17,20 +17,32 @@ _BATCH_NUMBERS = 2**21
 
 @attrs.frozen(eq=False)
 class Crossings:
-    """Each line's crossings come together, in the order of their distances."""
+    """Where lines cross the failure boundary, as `crossings` found it.
+
+    Each line's crossings come together, in the order of their distances.
+
+    Attributes:
+        lines: For each crossing, the number of its line.
+        distances: For each crossing, its distance t along that line.
+        entering: For each crossing, whether the line fails beyond it.
+        starts_failed: For each line, whether it fails at the first distance of the grid.
+    """
 
     lines: Indices
     distances: Values
     entering: Mask
-    """Whether the line fails beyond the crossing."""
-
     starts_failed: Mask
-    """For each line, whether it fails at the first distance of the grid."""
 
     def probabilities(self, tail: Callable[[Values], Values]) -> Values:
-        """Each line's chance of failure, where `tail` gives that of exceeding a distance.
+        """Compute the probability of failure along each line.
 
         A line is taken to stay as it is before the grid and beyond it.
+
+        Args:
+            tail: A function that gives the probability of exceeding each of an array of distances.
+
+        Returns:
+            One probability for each line.
         """
         changes = np.where(self.entering, 1, -1) * tail(self.distances)
         sums = self.starts_failed + np.bincount(self.lines, changes, len(self.starts_failed))
@@ -40,9 +52,23 @@ class Crossings:
 def crossings(
     run: Run, starts: Points, directions: Points, grid: Values, *, tolerance: float = 1e-3
 ) -> Crossings:
-    """Evaluate `starts + t * directions` on the rising `grid` of t, and find each change of sign.
+    """Find where the lines `starts + t * directions` cross the failure boundary.
 
-    `starts` or `directions` may be one row for all. Two crossings within one step go unseen.
+    All lines are evaluated together on a grid of t, and each change of sign is then refined. Two
+    crossings within one step of the grid go unseen.
+
+    Args:
+        run: The `Run` that the scheme was given.
+        starts: The start of each line, or one row for all.
+        directions: The direction of each line, or one row for all.
+        grid: Two or more rising values of t.
+        tolerance: The accuracy of a crossing, in t.
+
+    Returns:
+        The `Crossings`.
+
+    Raises:
+        PluginError: If the grid does not rise, or the tolerance is not above zero.
     """
     starts, directions = np.broadcast_arrays(np.atleast_2d(starts), np.atleast_2d(directions))
     grid = np.asarray(grid, float)

@@ -22,9 +22,17 @@ _WRONG_GRADIENT = (
 
 
 class Surface:
-    """The limit state as a search sees it. A supplied gradient is checked at its first use.
+    """The limit state as a gradient search sees it.
 
-    A `sign` of −1 turns g over, so that a search from an origin that fails leaves the safe side.
+    Calling it with points gives the values of `run.limit_state.probe`, times `sign`. A supplied
+    gradient is checked against finite differences at its first use, and the result warns if the two
+    disagree.
+
+    Args:
+        run: The `Run` that the scheme was given.
+        stand_in: Use the problem's smooth stand-in, if it has one.
+        sign: With −1, g is turned over, so that a search from an origin that fails looks for the
+            safe side.
     """
 
     def __init__(self, run: Run, *, stand_in: bool = False, sign: float = 1.0) -> None:
@@ -36,6 +44,15 @@ class Surface:
         return self._sign * self._run.limit_state.probe(points, stand_in=self._stand_in)
 
     def gradient(self, points: Points, values: Values) -> Points:
+        """Evaluate the surface's gradient.
+
+        Args:
+            points: The points, of shape (n, d).
+            values: The surface's values at those points.
+
+        Returns:
+            The gradients, of shape (n, d).
+        """
         door, sign = self._run.limit_state, self._sign
         gradients = sign * door.gradient(points, sign * values, stand_in=self._stand_in)
         if self._unchecked:
@@ -60,7 +77,15 @@ class Surface:
 
 @attrs.frozen(eq=False)
 class SurfacePoints:
-    """Points with the surface's values and gradients."""
+    """Points with the values and gradients of a `Surface`.
+
+    `found[rows]` selects some of them, by a mask or by row numbers.
+
+    Attributes:
+        points: The points, of shape (n, d).
+        values: The surface's value at each.
+        gradients: Its gradient at each, of shape (n, d).
+    """
 
     points: Points
     values: Values
@@ -68,6 +93,15 @@ class SurfacePoints:
 
     @classmethod
     def at(cls, surface: Surface, points: Points) -> SurfacePoints:
+        """Evaluate a surface and its gradient.
+
+        Args:
+            surface: The `Surface`.
+            points: The points, of shape (n, d).
+
+        Returns:
+            The evaluated points. A gradient is NaN where the value is not finite.
+        """
         found = cls(points.copy(), surface(points), np.full(points.shape, np.nan))
         _update_gradients(found, surface, np.flatnonzero(np.isfinite(found.values)))
         return found
@@ -80,6 +114,7 @@ class SurfacePoints:
 
     @property
     def radii(self) -> Values:
+        """Each point's distance from the origin."""
         radii: Values = np.linalg.norm(self.points, axis=1)
         return radii
 
@@ -102,7 +137,14 @@ class SurfacePoints:
         return np.where(self.radii < 1e-6, 0 * chords, chords)
 
     def are_design_points(self, tolerance: float) -> Mask:
-        """On the boundary, and with the gradient pointing at the origin."""
+        """Test which points lie on the boundary with their gradient pointing at the origin.
+
+        Args:
+            tolerance: The largest `misalignment` allowed. The gap may be a tenth of it.
+
+        Returns:
+            True or false for each point.
+        """
         return (np.abs(self.gaps) <= tolerance / 10) & (self.misalignment <= tolerance)
 
 
@@ -120,7 +162,16 @@ def closest_failures(
     """Move each start to a local design point, as far as it gets.
 
     This is the iteration of Hasofer, Lind, Rackwitz and Fiessler, with steps shortened until a
-    merit function falls. Check the outcome with `are_design_points`.
+    merit function falls. All starts move together, at a cost linear in the dimension.
+
+    Args:
+        surface: The `Surface` to search.
+        starts: The evaluated starts, from `SurfacePoints.at`.
+        tolerance: A point stops once it passes `are_design_points` with this tolerance.
+        iterations: The most steps that a point may take.
+
+    Returns:
+        The `SurfacePoints` at which the searches ended. Check them with `are_design_points`.
     """
 
     def plan(now: SurfacePoints) -> tuple[Points, Points, _Merit]:
@@ -150,7 +201,17 @@ def closest_failures(
 def lowest_on_sphere(
     surface: Surface, starts: SurfacePoints, *, tolerance: float, iterations: int
 ) -> SurfacePoints:
-    """Move each start to a local minimum of the surface on the sphere that all of them lie on."""
+    """Move each start to a local minimum of the surface on a sphere around the origin.
+
+    Args:
+        surface: The `Surface` to search.
+        starts: The evaluated starts, which all lie on that sphere.
+        tolerance: A point stops once its `misalignment` is at most this.
+        iterations: The most steps that a point may take.
+
+    Returns:
+        The `SurfacePoints` at which the searches ended.
+    """
     radius = float(starts.radii.max(initial=0.0))
 
     def plan(now: SurfacePoints) -> tuple[Points, Points, _Merit]:

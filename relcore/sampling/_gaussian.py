@@ -19,14 +19,35 @@ _HALVES = np.full(_FEW, -0.5)
 
 @attrs.frozen
 class StandardNormal:
-    """The inputs' own density in standard space."""
+    """The inputs' own density in standard space.
+
+    Attributes:
+        dimension: The number of coordinates.
+    """
 
     dimension: int
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
+        """Draw independent points from the density.
+
+        Args:
+            n: The number of points, which may be zero.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The points, of shape (n, d).
+        """
         return rng.standard_normal((n, self.dimension))
 
     def logpdf(self, points: Points) -> Values:
+        """Evaluate the logarithm of the density, with its normalising constant.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            One value for each point.
+        """
         return _log_kernel(points, self.dimension * math.log(2 * math.pi) / 2)
 
 
@@ -41,10 +62,14 @@ def _log_kernel(points: Points, log_constant: float) -> Values:
 
 
 class Gaussian:
-    """A multivariate normal density; one number as `covariance` stands for that times the identity.
+    """A multivariate normal density.
 
     Where a covariance matrix is singular, nothing is known about the spread, so the density takes
     the inputs' own variance of one in those directions.
+
+    Args:
+        mean: The mean, of shape (d,). It is kept as the attribute `mean`.
+        covariance: The covariance matrix, or one number for that times the identity.
     """
 
     def __init__(self, mean: Array, covariance: Array | float = 1.0) -> None:
@@ -59,7 +84,14 @@ class Gaussian:
 
     @classmethod
     def fit(cls, sample: WeightedSample) -> Gaussian:
-        """The maximum-likelihood fit to weighted points."""
+        """Fit a Gaussian by maximum likelihood.
+
+        Args:
+            sample: A `WeightedSample`.
+
+        Returns:
+            The Gaussian with the sample's weighted mean and covariance.
+        """
         weights = sample.weights
         mean = weights @ sample.points
         scaled = (sample.points - mean) * np.sqrt(weights)[:, None]
@@ -67,11 +99,17 @@ class Gaussian:
 
     @classmethod
     def covering(cls, sample: WeightedSample) -> Gaussian:
-        """A fit that is nowhere narrower than the inputs, so that its weights have a light tail.
+        """Fit a Gaussian that is nowhere narrower than the inputs, so its weights have light tails.
 
         It is wider only where the sample's spread exceeds what chance would give (the
-        Marchenko–Pastur edge), and so stays useful in high dimension. Beyond 250 dimensions it
-        looks at the 16 widest axes alone, so that its cost stays linear.
+        Marchenko–Pastur edge), and so stays useful in high dimension. Beyond 250 dimensions and
+        points it looks at the 16 widest axes alone, so that its cost stays linear.
+
+        Args:
+            sample: A `WeightedSample`.
+
+        Returns:
+            A Gaussian around the sample's weighted mean.
         """
         dimension = sample.points.shape[1]
         if min(dimension, len(sample)) <= _MOST_IN_FULL:
@@ -86,12 +124,30 @@ class Gaussian:
 
     @property
     def covariance(self) -> Array:
+        """The covariance matrix, of shape (d, d)."""
         return self._times(np.eye(len(self.mean)), 2)
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
+        """Draw independent points from the density.
+
+        Args:
+            n: The number of points, which may be zero.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The points, of shape (n, d).
+        """
         return self.mean + self._times(rng.standard_normal((n, len(self.mean))), 1)
 
     def logpdf(self, points: Points) -> Values:
+        """Evaluate the logarithm of the density, with its normalising constant.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            One value for each point.
+        """
         log_volume = math.fsum(map(math.log, self._stretches.tolist()))
         log_volume += len(self.mean) * math.log(self._scale * math.sqrt(2 * math.pi))
         if len(self.mean) > _FEW:

@@ -47,6 +47,8 @@ class Genealogy:
     level; different families are nearly independent. So the variance is the sum over families of
     their squared totals. Families die out with depth, so each level's increment is taken from the
     oldest generation that still has enough of them.
+
+    Begin with `Genealogy()`, call `advance` for each level, and `estimate` for the last.
     """
 
     _log_probability: float = 0.0
@@ -55,9 +57,14 @@ class Genealogy:
     _generations: tuple[_Families, ...] = ()
 
     def advance(self, parents: Indices, sample: WeightedSample) -> Genealogy:
-        """Multiply by the mean weight of the next level's sample, which must be positive.
+        """Multiply the product by the mean weight of a level's sample.
 
-        `parents` gives each point's row in the previous level; on the first, its own row.
+        Args:
+            parents: Each point's row in the previous level; on the first level, its own row.
+            sample: The level's points, weighted to the next level. Some weight must be positive.
+
+        Returns:
+            The genealogy with that level added.
         """
         rows = parents.max() + 1
         before = [*self._generations, _Families(np.arange(rows), np.zeros(rows), self._variance)]
@@ -81,7 +88,15 @@ class Genealogy:
         )
 
     def estimate(self, parents: Indices, sample: WeightedSample) -> Estimate | None:
-        """Close the product with a sample weighted to the failure domain; None if none failed."""
+        """Close the product with the last level.
+
+        Args:
+            parents: Each point's row in the previous level.
+            sample: The last level's points, weighted to the failure domain.
+
+        Returns:
+            The `Estimate` with its error and its failures, or None if no point failed.
+        """
         if not len(failed := (sample.log_weights > -np.inf).nonzero()[0]):
             return None
         final: Genealogy = self.advance(parents, sample)

@@ -20,10 +20,15 @@ _BATCH_NUMBERS = 2**19
 
 
 def importance_estimate(failures: WeightedSample, draws: int) -> Estimate:
-    """The estimate from `draws` independent points, of which these failed.
+    """Make the importance-sampling estimate from weights that you computed.
 
-    Their log-weights are log φ − log q, where q is the density that the points came from. The
-    estimate carries a warning if the weights have degenerated or have a heavy tail.
+    Args:
+        failures: The points that failed. Their log-weights are log φ − log q, where φ is the
+            standard normal density and q the density that they came from.
+        draws: The number of independent points that were drawn, failed or not.
+
+    Returns:
+        An `Estimate`, which carries a warning if the weights have degenerated or have a heavy tail.
     """
     return _estimate(failures.log_weights, draws, failures)
 
@@ -46,10 +51,14 @@ def _estimate(log_weights: Values, draws: int, failures: WeightedSample | None) 
 
 @attrs.frozen(eq=False)
 class Tally:
-    """A growing sample from one density, of which only the failures are kept.
+    """A growing importance sample from one density, of which only the failures are kept.
 
-    With no density the points come from the inputs' own, which is plain Monte Carlo. Memory then
-    does not grow with the number of draws.
+    A tally is immutable, so `draw`, `add` and `refine` each return a new one.
+
+    Attributes:
+        density: The `Distribution` to draw from. With None the points come from the inputs' own,
+            which is plain Monte Carlo, and memory does not grow with the number of draws.
+        draws: The number of points so far.
     """
 
     density: Distribution | None = None
@@ -59,7 +68,15 @@ class Tally:
     _failures: tuple[WeightedSample, ...] = ()
 
     def draw(self, n: int, run: Run) -> Tally:
-        """Evaluate `n` more points, or as many as the budget has left."""
+        """Draw and evaluate more points.
+
+        Args:
+            n: The number of points. Fewer are drawn if the budget has fewer left.
+            run: The `Run` that the scheme was given.
+
+        Returns:
+            The tally with those points added.
+        """
         return self._draw([n], run)
 
     def _draw(self, blocks: Sequence[int], run: Run) -> Tally:
@@ -83,7 +100,15 @@ class Tally:
         return tally
 
     def add(self, failures: WeightedSample, draws: int) -> Tally:
-        """Count `draws` points that were evaluated elsewhere, of which these failed."""
+        """Count points of the same density that were evaluated elsewhere.
+
+        Args:
+            failures: Those that failed, with their log-weights log φ − log q.
+            draws: The number of points, failed or not.
+
+        Returns:
+            The tally with those points added.
+        """
         room = MOST_FAILURE_NUMBERS - sum(kept.points.size for kept in self._failures)
         kept = failures[np.arange(min(len(failures), max(room // failures.points.shape[1], 0)))]
         weights = () if self.density is None else (failures.log_weights,)
@@ -96,7 +121,7 @@ class Tally:
         )
 
     def estimate(self) -> Estimate:
-        """The estimate from all draws so far."""
+        """Return the `Estimate` from all draws so far, with any warnings about its weights."""
         failures = WeightedSample.concatenate(self._failures) if self._failures else None
         if self.density is None:
             return Estimate.from_counts(self._failed, self.draws, failures)
@@ -109,7 +134,16 @@ class Tally:
         )
 
     def refine(self, run: Run) -> Tally:
-        """Draw what the target seems to need: from a twentieth more, up to about as many again."""
+        """Draw as many more points as the run's `target_cov` seems to need.
+
+        That is from a twentieth of the draws so far, up to about as many again.
+
+        Args:
+            run: The `Run` that the scheme was given.
+
+        Returns:
+            The tally with those points added.
+        """
         excess = (self.estimate().cov / run.target_cov) ** 2 - 1 if run.target_cov else 1.0
         # The blocks do not depend on the target, so a tighter one finds them in the journal.
         blocks = [self.draws // 20 + 1]

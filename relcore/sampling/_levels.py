@@ -11,10 +11,17 @@ from relcore._base.arrays import Values
 
 
 def next_threshold(values: Values, fraction: float) -> float:
-    """A bound b ≥ 0 such that about `fraction` of the values have g ≤ b; zero on the last level.
+    """Choose the next level of g as a quantile of its values.
 
-    Tied values stay together. If the level would hold every point, it leaves the highest out,
-    and so may be empty: that is a plateau with nothing known below it.
+    Tied values stay together. If the level would hold every point, it leaves the highest out, and
+    so may be empty: that is a plateau with nothing known below it.
+
+    Args:
+        values: g at the points of the present level.
+        fraction: The share of the points that the next level should hold.
+
+    Returns:
+        A bound b ≥ 0 such that about that share has g ≤ b. It is zero on the last level.
     """
     count = min(max(round(fraction * len(values)), 1), len(values) - 1)
     # Just below the next value up, the share count / n is unbiased for the level's probability.
@@ -30,7 +37,16 @@ def next_threshold(values: Values, fraction: float) -> float:
 
 
 def log_smooth_indicator(values: Values, sigma: float) -> Values:
-    """log Φ(−g/σ). It is the failure indicator's at σ = 0, and zero for every g at σ = ∞."""
+    """Compute log Φ(−g/σ), the logarithm of a smoothed indicator of failure.
+
+    Args:
+        values: The values of g.
+        sigma: The smoothing σ, in the units of g. Zero gives the sharp indicator, and infinity
+            gives a logarithm of zero for every g.
+
+    Returns:
+        One logarithm for each value.
+    """
     if sigma == 0:
         return np.where(values <= 0, 0.0, -np.inf)
     if math.isinf(sigma):
@@ -41,11 +57,19 @@ def log_smooth_indicator(values: Values, sigma: float) -> Values:
 
 
 def next_smoothing(values: Values, log_weights: Values, sigma: float, weight_cov: float) -> float:
-    """The σ' ≤ σ at which the weights w Φ(−g/σ') have a CoV of `weight_cov`.
+    """Choose the next smoothing σ', at which the weights w Φ(−g/σ') have a given scatter.
 
-    The search spans the values' own magnitudes, so g may have any unit. Where no σ' makes the
-    weights that uneven, as with tied values, the result is zero if some point fails and NaN if
-    none does.
+    The search spans the values' own magnitudes, so g may have any unit.
+
+    Args:
+        values: g at the points of the present level.
+        log_weights: The logarithms of the points' weights w, without the smoothed indicator.
+        sigma: The present smoothing, which σ' does not exceed. It may be infinite.
+        weight_cov: The coefficient of variation that the new weights should have.
+
+    Returns:
+        σ'. Where no σ' makes the weights that uneven, as with tied values, it is zero if some point
+        fails and NaN if none does.
     """
     possible = values < np.inf
     values, log_weights = values[possible], log_weights[possible]

@@ -22,10 +22,17 @@ _MOST_SETS = 1000  # More are ranked by a bound.
 
 @attrs.frozen(eq=False, slots=False)
 class LinearSystem:
-    """Half-space j belongs to the component `owners[j]`, which fails in any of its own.
+    """A system whose components fail in half-spaces, and whose failures can be drawn directly.
 
     A draw makes one component fail after another, each given those before, until the system has
     failed. For a series that is the union sampler. For one cut set it is Genz's (1992).
+
+    Attributes:
+        system: The `System` that says which components must fail.
+        normals: The unit normals, of shape (k, d). Half-space j is `normals[j]` · u ≥ `betas[j]`.
+        betas: Each plane's distance from the origin along its normal.
+        owners: For each half-space, the position of its component. A component fails in any of its
+            own half-spaces.
     """
 
     system: System
@@ -34,15 +41,39 @@ class LinearSystem:
     owners: Indices
 
     def margin(self, points: Points) -> Values:
-        """How far all planes would have to move towards the origin for each point to fail."""
+        """Compute how far all planes would have to move towards the origin for a point to fail.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            One distance for each point, which is zero or less where the system fails.
+        """
         return self.system.margin(self.components(points))
 
     def components(self, points: Points) -> Points:
-        """Each component's distance from its nearest half-space; infinite if it has none."""
+        """Compute each component's distance from its nearest half-space.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            A row for each point and a column for each component. A distance is negative inside a
+            half-space, and infinite for a component that has none.
+        """
         return self._by_owner(np.minimum, self.betas - points @ self.normals.T, np.inf)
 
     def draw(self, n: int, rng: np.random.Generator) -> WeightedSample:
-        """Failures from `n` draws. Their weights' sum over `n` estimates the probability."""
+        """Draw failures of the system, at no evaluation of g.
+
+        Args:
+            n: The number of draws.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            A `WeightedSample` of up to `n` failures. The sum of their weights, `exp(log_total)`,
+            over `n` estimates the system's probability.
+        """
         dimension, sets = self.normals.shape[1], self._cut_sets
         depth = sets.shape[1] if sets is not None else self.system.least or 1
         if len(self._present) < (1 if sets is not None else depth) or depth == 0:

@@ -25,7 +25,12 @@ def log_sum_rows(logs: Array) -> Values:
 
 
 class Mixture:
-    """Components in proportion to positive `shares`, which are equal by default."""
+    """A mixture of any densities.
+
+    Attributes:
+        components: The densities, each a `Distribution`.
+        shares: A positive share for each. They are scaled to sum to one, and are equal by default.
+    """
 
     def __init__(
         self, components: Sequence[Distribution], shares: Sequence[float] | Array | None = None
@@ -35,6 +40,15 @@ class Mixture:
         self.shares: Array = given / given.sum()
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
+        """Draw independent points from the density.
+
+        Args:
+            n: The number of points, which may be zero.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The points, of shape (n, d).
+        """
         uniforms, labels = rng.random(n), np.zeros(n, np.min_scalar_type(len(self.shares)))
         for edge in self.shares.cumsum()[:-1].tolist():
             labels += uniforms >= edge
@@ -51,6 +65,14 @@ class Mixture:
         return points
 
     def logpdf(self, points: Points) -> Values:
+        """Evaluate the logarithm of the density, with its normalising constant.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            One value for each point.
+        """
         return log_sum_rows(self._terms(points))
 
     def _terms(self, points: Points) -> Array:
@@ -59,15 +81,27 @@ class Mixture:
         return logs
 
     def memberships(self, points: Points) -> tuple[Values, Array]:
-        """The log-density, and the logarithm of each component's share in it, of shape (k, n)."""
+        """Evaluate the density together with each component's part in it.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            The log-density at each point, and the logarithm of each of the k components' share in
+            it, of shape (k, n).
+        """
         total = log_sum_rows(logs := self._terms(points))
         return total, logs - np.maximum(total, -1e300)
 
 
 class KernelMixture:
-    """One Gaussian `kernel`, centred on each of many weighted points.
+    """A kernel density, with one Gaussian on each of many weighted points.
 
     The density takes all pairs of points, in blocks, so its memory does not grow with their number.
+
+    Args:
+        centres: A `WeightedSample` of the kernels' centres.
+        kernel: A `Gaussian` that gives their covariance. Its mean plays no part.
     """
 
     def __init__(self, centres: WeightedSample, kernel: Gaussian) -> None:
@@ -75,10 +109,27 @@ class KernelMixture:
         self._kernel = kernel
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
+        """Draw independent points from the density.
+
+        Args:
+            n: The number of points, which may be zero.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The points, of shape (n, d).
+        """
         rows = rng.choice(len(self._centres), size=n, p=self._centres.weights)
         return self._centres.points[rows] + self._kernel.sample(n, rng) - self._kernel.mean
 
     def logpdf(self, points: Points) -> Values:
+        """Evaluate the logarithm of the density, with its normalising constant.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            One value for each point.
+        """
         origin = self._centres.points[0]
         centres = whiten(self._kernel, self._centres.points - origin)
         whitened = whiten(self._kernel, points - origin)
@@ -94,10 +145,17 @@ class KernelMixture:
 
 
 def defended(density: Distribution, sample: WeightedSample) -> Mixture:
-    """`density`, fitted to `sample`, with a quarter given to two Gaussians that tame its weights.
+    """Mix a fitted density with two wide Gaussians, which keep its importance weights in check.
 
     One covers the sample, for tails that the fit cuts short. The other reaches the sample's
     distance in every direction, for regions that the fit has lost; it can in few dimensions only.
+
+    Args:
+        density: The fitted `Distribution`.
+        sample: The `WeightedSample` that it was fitted to.
+
+    Returns:
+        A `Mixture` in which `density` has three quarters.
     """
     dimension = sample.points.shape[1]
     variance = max(float((sample.weights @ np.square(sample.points)).sum()) / dimension, 1.0)

@@ -23,24 +23,36 @@ _WIDEST = 6.0
 
 @attrs.frozen(eq=False)
 class FailureSearch:
-    """Draws a widened sample; if too few of it fail, approaches failure by levels of g.
+    """A search for the failure domain that needs no gradient, and favours no region.
 
-    Each level samples unit Gaussians around the lowest tenth of the last. On a plateau, where
-    there is no lowest tenth, the first sample is drawn again, wider. Step it until `found`.
+    It draws a widened sample. If too few of its points fail, it approaches failure by levels of g,
+    each of which samples unit Gaussians around the lowest tenth of the last. On a plateau, where
+    there is no lowest tenth, the first sample is drawn again, wider. Call `step` until `found` is
+    set.
+
+    Attributes:
+        samples: The number of points in each step.
+        scale: The first sample's standard deviation in standard space.
+        steps: The number of steps taken.
+        found: The failures among the last step's points, as a `WeightedSample` with their
+            importance weights. It is None until there are enough.
     """
 
     samples: int
     scale: float = 2.0
-    """The first sample's deviation in standard space."""
-
     steps: int = attrs.field(default=0, kw_only=True)
     found: WeightedSample | None = attrs.field(default=None, kw_only=True)
-    """The failures among the last `samples` points, with their importance weights."""
-
     _density: Distribution | None = attrs.field(default=None, kw_only=True)
 
     def step(self, run: Run) -> tuple[FailureSearch, Progress]:
-        """Evaluate one sample."""
+        """Draw and evaluate one sample.
+
+        Args:
+            run: The `Run` that the scheme was given.
+
+        Returns:
+            The search after this step, and a `Progress` that the scheme can report as its own.
+        """
         origin = np.zeros(run.dimension)
         density = self._density or Gaussian(origin, self.scale**2)
         points = run.draw(density, self.samples)

@@ -76,7 +76,20 @@ def _beyond(kind: str, radius: float) -> dict[str, Any]:
 def slsqp_closest_failures(
     surface: Surface, starts: SurfacePoints, *, iterations: int, inner: float = 0.0
 ) -> SurfacePoints:
-    """From each start, minimise the distance to the origin over failures beyond `inner`."""
+    """From each start in turn, find the failure nearest the origin by SciPy's SLSQP.
+
+    It does better than `closest_failures` on sharp curvature, but its cost is cubic in the
+    dimension.
+
+    Args:
+        surface: The `Surface` to search.
+        starts: The evaluated starts, from `SurfacePoints.at`.
+        iterations: The most iterations from each start.
+        inner: Only failures at least so far from the origin count.
+
+    Returns:
+        The `SurfacePoints` at which the searches ended.
+    """
 
     def programme(g: _Scaled, start: Values) -> dict[str, Any]:
         fails = {"type": "ineq", "fun": lambda x: -g.value(x), "jac": lambda x: -g.gradient(x)}
@@ -89,7 +102,19 @@ def slsqp_closest_failures(
 def slsqp_lowest_on_sphere(
     surface: Surface, starts: SurfacePoints, *, iterations: int
 ) -> SurfacePoints:
-    """From each start, minimise the surface at the start's distance from the origin."""
+    """From each start in turn, minimise the surface at its radius by SciPy's SLSQP.
+
+    It does better than `lowest_on_sphere` on sharp curvature, but its cost is cubic in the
+    dimension.
+
+    Args:
+        surface: The `Surface` to search.
+        starts: The evaluated starts. Each keeps its own distance from the origin.
+        iterations: The most iterations from each start.
+
+    Returns:
+        The `SurfacePoints` at which the searches ended.
+    """
 
     def programme(g: _Scaled, start: Values) -> dict[str, Any]:
         sphere = _beyond("eq", float(np.linalg.norm(start)))

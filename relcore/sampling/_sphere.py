@@ -14,9 +14,13 @@ from relcore._contract.weighted import log_sum
 
 @attrs.frozen(eq=False)
 class VonMisesFisher:
-    """Unit vectors around the unit vector `direction`, with concentration `kappa` ≥ 0.
+    """The von Mises–Fisher density of unit vectors, for any dimension and concentration.
 
     The density is with respect to the sphere's surface; in one dimension, to its two points.
+
+    Attributes:
+        direction: The mean direction, a unit vector.
+        kappa: The concentration κ ≥ 0. Zero gives the uniform density.
     """
 
     direction: Array
@@ -24,12 +28,28 @@ class VonMisesFisher:
 
     @classmethod
     def with_mean_cosine(cls, direction: Array, cosine: float) -> VonMisesFisher:
-        """The density whose mean cosine to `direction` is about this (Banerjee et al., 2005)."""
+        """Choose the concentration from a mean cosine, after Banerjee et al. (2005).
+
+        Args:
+            direction: The mean direction, a unit vector.
+            cosine: The mean cosine of the angle between a draw and `direction`.
+
+        Returns:
+            The density that has about this mean cosine.
+        """
         cosine, d = min(max(cosine, 0.0), 1 - 1e-12), len(direction)
         kappa = math.atanh(cosine) if d == 1 else cosine * (d - cosine**2) / (1 - cosine**2)
         return cls(direction, kappa)
 
     def logpdf(self, points: Points) -> Values:
+        """Evaluate the logarithm of the density, with its normalising constant.
+
+        Args:
+            points: The points, of shape (n, d).
+
+        Returns:
+            One value for each point.
+        """
         if self.kappa < 1e6:
             gaps = 1 - points @ self.direction
         else:  # There the rounding of a cosine near one would show.
@@ -38,6 +58,15 @@ class VonMisesFisher:
         return logs
 
     def sample(self, n: int, rng: np.random.Generator) -> Points:
+        """Draw independent points from the density.
+
+        Args:
+            n: The number of points, which may be zero.
+            rng: The NumPy generator to draw from.
+
+        Returns:
+            The points, of shape (n, d).
+        """
         if len(self.direction) == 1:
             along = rng.random((n, 1)) < scipy.special.expit(2 * self.kappa)
             return np.where(along, self.direction, -self.direction)

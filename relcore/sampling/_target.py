@@ -12,10 +12,15 @@ from relcore.sampling._levels import log_smooth_indicator
 
 @attrs.frozen
 class Target:
-    """The density φ(u) Φ((`threshold` − g(u)) / `sigma`), but for a constant.
+    """A level's target density, φ(u) Φ((threshold − g(u)) / sigma), but for a constant.
 
-    With a `sigma` of zero it is the inputs' density where g ≤ `threshold`, as in subset simulation.
-    Called with values of g, it gives the logarithm of the second factor.
+    Called with values of g, it gives the logarithm of the second factor, so it serves as the
+    `log_likelihood` of `metropolis`.
+
+    Attributes:
+        threshold: The level of g.
+        sigma: The smoothing, in the units of g. With zero, the target is the inputs' density where
+            g ≤ `threshold`, as in subset simulation.
     """
 
     threshold: float = 0.0
@@ -27,9 +32,17 @@ class Target:
         return log_smooth_indicator(values - self.threshold, self.sigma)
 
     def log_gradient(self, points: Points, values: Values, gradients: Points) -> Points:
-        """The gradient of the density's logarithm, from g and its gradient at these points.
+        """Compute the gradient of the logarithm of the whole target density.
 
         A sharp boundary adds nothing to it, and neither does a value that is not finite.
+
+        Args:
+            points: The points, of shape (n, d).
+            values: g at those points.
+            gradients: The gradients of g there, of shape (n, d).
+
+        Returns:
+            The gradients of the log-density, of shape (n, d).
         """
         if not 0 < self.sigma < np.inf:
             return -points

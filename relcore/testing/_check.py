@@ -29,7 +29,13 @@ class CheckFailure(AssertionError):
 
 @attrs.frozen
 class Check:
-    """Call it to run it."""
+    """One conformance check, from `checks`. Call it with no arguments to run it.
+
+    The call returns None if the check passes, and raises `CheckFailure` if it finds a fault.
+
+    Attributes:
+        name: The check's name, such as "interval-covers".
+    """
 
     name: str
     _run: Callable[[], None] = attrs.field(repr=False)

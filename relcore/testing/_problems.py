@@ -72,7 +72,12 @@ def with_misleading(helper: str) -> Case:
 
 
 def hard_cases() -> dict[str, Case]:
-    """Each hard case's problem and probability, by the name that a failed check gives."""
+    """Build the hard cases on which every scheme is checked, so that you can run one by itself.
+
+    Returns:
+        A mapping from the name that a failed check gives to the case's `Problem` and its true
+        probability.
+    """
     return {
         "bowl": (rc.Problem(lambda u: 1 + u**2, {"u": U}), 0.0),
         "asymptote": (rc.Problem(lambda u: 1 + np.exp(-u), {"u": U}), 0.0),

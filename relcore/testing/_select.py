@@ -17,10 +17,19 @@ from relcore.testing._schemes import SchemeChecks
 
 
 def checks(subject: Any, *, seed: int = 0, thorough: bool = False) -> list[Check]:
-    """The checks for a registered name, or a scheme, fitter, kernel, distribution or `Problem`.
+    """List the conformance checks that apply to a plugin's part, without running them.
 
-    To check a limit state, give it as a `Problem` with its inputs. `thorough` takes ten to a
-    hundred times the samples.
+    Args:
+        subject: A registered name, or a scheme, fitter, kernel, distribution or `Problem`. To check
+            a limit state, give it as a `Problem` with its inputs.
+        seed: The seed of all the checks' random numbers.
+        thorough: Take about ten times the samples or more, so as to find smaller faults.
+
+    Returns:
+        A list of `Check`.
+
+    Raises:
+        InputError: If the name is unknown, or the subject is a class or follows no protocol.
     """
     if isinstance(subject, str):
         parts = _registered(subject)
@@ -58,7 +67,19 @@ def _registered(name: str) -> list[Any]:
 
 
 def parametrize_with_checks(*subjects: Any, seed: int = 0, thorough: bool = False) -> Any:
-    """A pytest decorator that makes one case for each check: `def test_it(check): check()`."""
+    """Make one pytest case of each check. It needs pytest.
+
+    Args:
+        *subjects: What to check, each as `checks` takes it.
+        seed: The seed of all the checks' random numbers.
+        thorough: As for `checks`.
+
+    Returns:
+        A decorator for a test of the form `def test_it(check): check()`.
+
+    Raises:
+        InputError: As for `checks`.
+    """
     import pytest
 
     return pytest.mark.parametrize(

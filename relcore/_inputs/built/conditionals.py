@@ -19,7 +19,32 @@ from relcore._inputs.maps.transforms import Transform
 
 
 def conditional(function: Callable[..., Any]) -> Described:
-    """`function` takes arrays of other inputs, by their names, and returns this one's law."""
+    """Describe an input whose law depends on the values of other inputs.
+
+    A point at which the law does not exist, as with a lognormal mean below zero, is invalid, and
+    the model is not run there.
+
+    Args:
+        function: Its arguments name other inputs of the problem. It receives their values as
+            arrays, and returns a law of relcore's or SciPy's whose parameters may be arrays.
+
+    Returns:
+        A law for the named `inputs` of a `Problem`. Its methods `cdf` and `ppf` take the values
+        that it depends on by keyword.
+
+    Raises:
+        InputError: When a `Problem` takes the law, if an argument names no input, the inputs depend
+            on each other in a cycle, or the function returns no law.
+
+    Examples:
+        >>> import relcore as rc
+        >>> period = rc.conditional(lambda Hs: rc.normal(mean=4 + 0.7 * Hs, std=1))
+        >>> round(period.ppf(0.5, Hs=10), 1)
+        11.0
+        >>> inputs = {"Hs": rc.weibull(mean=3, std=1.5), "Tz": period}
+        >>> rc.Problem(lambda Hs, Tz: 200 - Hs * Tz, inputs).dimension
+        2
+    """
     return Conditional(function)
 
 

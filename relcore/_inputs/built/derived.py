@@ -31,17 +31,67 @@ _NEAR = 1e-8
 
 
 def truncated(law: Any, *, lower: Any = None, upper: Any = None) -> Described:
-    """The law of X given lower ≤ X ≤ upper. `law` is that before the cut."""
+    """Describe the law of X given that lower ≤ X ≤ upper.
+
+    Args:
+        law: The law before the cut, of relcore's or SciPy's. Its mean and deviation are not those
+            of the truncated law.
+        lower: The lower bound, in the variable's own units. By default there is none.
+        upper: The upper bound. By default there is none.
+
+    Returns:
+        A law for the `inputs` of a `Problem`, with the methods `cdf(x)` and `ppf(p)`.
+
+    Raises:
+        InputError: When a `Problem` takes the law, if it has no bound, or no probability between
+            its bounds.
+
+    Examples:
+        >>> import relcore as rc
+        >>> half = rc.truncated(rc.normal(mean=0, std=1), lower=0)
+        >>> round(half.cdf(1), 4)
+        0.6827
+    """
     return _Truncated(law, lower, upper)
 
 
 def maximum(law: Any, n: Any) -> Described:
-    """The largest of `n` independent draws. Its cdf is Fⁿ, so `n` need not be whole."""
+    """Describe the largest of `n` independent draws of a law.
+
+    Args:
+        law: The law of one draw, of relcore's or SciPy's, with the distribution function F.
+        n: The number of draws. The maximum has the distribution function Fⁿ, so `n` need not be
+            whole.
+
+    Returns:
+        A law for the `inputs` of a `Problem`, with the methods `cdf(x)` and `ppf(p)`.
+
+    Raises:
+        InputError: When a `Problem` takes the law, if `n` is not above zero.
+
+    Examples:
+        >>> import relcore as rc
+        >>> yearly = rc.gumbel(quantile=(0.98, 1.2), cov=0.3)
+        >>> round(rc.maximum(yearly, 50).cdf(1.2), 3)  # 0.98 ** 50
+        0.364
+    """
     return _Extreme(law, n, 1)
 
 
 def minimum(law: Any, n: Any) -> Described:
-    """The smallest of `n` independent draws."""
+    """Describe the smallest of `n` independent draws of a law.
+
+    Args:
+        law: The law of one draw, of relcore's or SciPy's, with the distribution function F.
+        n: The number of draws. The minimum has the distribution function 1 − (1 − F)ⁿ, so `n` need
+            not be whole.
+
+    Returns:
+        A law for the `inputs` of a `Problem`, with the methods `cdf(x)` and `ppf(p)`.
+
+    Raises:
+        InputError: When a `Problem` takes the law, if `n` is not above zero.
+    """
     return _Extreme(law, n, -1)
 
 

@@ -30,7 +30,26 @@ _RARE = 0.01
 
 
 def mixture(laws: Iterable[Any], weights: Iterable[Any]) -> Described:
-    """X follows each of `laws` with the probability in `weights`. A number is a part too."""
+    """Describe an input that follows one of several laws, each with a given probability.
+
+    Args:
+        laws: Up to 100 parts, each a law or a number, as a list or a mapping.
+        weights: The probability of each part, in the same order or under the same keys. They must
+            sum to one within 1e-4.
+
+    Returns:
+        A law for the `inputs` of a `Problem`, with the methods `cdf(x)` and `ppf(p)`.
+
+    Raises:
+        InputError: If the arguments are not two lists or two mappings; and when a `Problem` takes
+            the law, if a weight is negative or the weights do not sum to one.
+
+    Examples:
+        >>> import relcore as rc
+        >>> traffic = rc.mixture([0, rc.normal(mean=5, std=1)], weights=[0.9, 0.1])
+        >>> round(traffic.cdf(5), 3)
+        0.95
+    """
     if not (isinstance(laws, Iterable) and isinstance(weights, Iterable)):
         raise InputError("A mixture takes a list of laws, and a list of their weights.")
     if hasattr(laws, "keys"):

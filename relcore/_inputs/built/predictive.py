@@ -45,18 +45,35 @@ def from_data(
     decimal: str | None = None,
     missing: Any = None,
 ) -> Described:
-    """The predictive law of a `family`, which includes the uncertainty of its fit to the data.
+    """Describe an input by test results, with the uncertainty of fitting a family to them.
 
-    A value that looks like a summary of the others, or lies absurdly far from them, is refused or
-    named in each result's warnings.
+    This is the predictive law of the next result, under the vague prior 1/σ on location and scale.
+    With few data its tails are much heavier than those of the fitted law. A value that looks like a
+    summary of the others, or lies absurdly far from them, is refused or named in each result's
+    warnings.
 
     Args:
-        data: Test results: a sequence, a table such as a DataFrame, or the path of a CSV file.
-        family: By name: normal, lognormal, gumbel, gumbel_min, weibull, frechet or exponential.
+        data: The test results: a sequence, a table such as a DataFrame, or the path of a CSV file.
+            At least three are needed, or two for an exponential law.
+        family: "normal", "lognormal", "gumbel", "gumbel_min", "weibull", "frechet" or
+            "exponential".
         column: The table's or the file's column, by its heading or by its position from 0.
-        separator: The file's, where it cannot be told from the text.
-        decimal: Its decimal mark, likewise.
-        missing: A code for a missing value, such as -999 or "NA"; or a list of them.
+        separator: The character between the CSV file's cells, if it cannot be told from the text.
+        decimal: The file's decimal mark, if it cannot be told from the text.
+        missing: A code for a missing value, such as -999 or "NA", or a list of such codes.
+
+    Returns:
+        A law for the `inputs` of a `Problem`, with the methods `cdf(x)` and `ppf(p)`.
+
+    Raises:
+        InputError: If the data cannot be read; and when a `Problem` takes the law, if the family is
+            unknown, or the data are too few or outside its range.
+
+    Examples:
+        >>> import relcore as rc
+        >>> strength = rc.from_data([31.2, 35.8, 28.9, 33.4, 37.1, 30.5], "lognormal")
+        >>> round(strength.ppf(0.05), 1)
+        26.5
     """
     found = read_tests(data, column, separator, decimal, missing)
     return _FromTests(found.values, getattr(family, "name", family), found)

@@ -25,19 +25,61 @@ _ROUNDING = 0.01  # What rounding a table to three decimals may add to a varianc
 
 
 def repeated(law: Any, n: int) -> Described:
-    """`n` independent draws of `law`. The limit state receives them as shape (points, n)."""
+    """Describe `n` independent draws of a law under one name, such as a load in each year.
+
+    The limit state receives the input as an array with a row for each point and `n` columns.
+
+    Args:
+        law: The law of each draw. Its parameters may be arrays of `n` values.
+        n: The number of draws, at most 20,000.
+
+    Returns:
+        A law for the named `inputs` of a `Problem`. Its `cdf` and `ppf` are those of one draw.
+
+    Raises:
+        InputError: When a `Problem` takes the law, if `n` is no whole number in that range.
+
+    Examples:
+        >>> import relcore as rc
+        >>> loads = rc.repeated(rc.gumbel(mean=300, cov=0.15), 50)
+        >>> rc.Problem(lambda Q: 800 - Q.max(axis=1), {"Q": loads}).dimension
+        50
+    """
     return Repeated(law, n)
 
 
 def field(law: Any, points: Any, correlation: Any, *, tolerance: float = 1e-6) -> Field:
-    """A random field or process, which has `law` at each of the `points`.
+    """Describe a random field or process by its law and its correlation at some points.
+
+    The field is made from the fewest terms of its Karhunen–Loève expansion that meet the tolerance.
+    The limit state receives it as an array with a column for each of the k points.
 
     Args:
-        law: Its parameters may be arrays, with one value for each point.
-        points: Positions along a line, or shape (k, 2) or (k, 3).
-        correlation: That of the field's normal scores: a function of an array of distances, a
-            matrix, a covariance model of GSTools, or a kernel of scikit-learn.
+        law: The law at each point. Its parameters may be arrays, with one value for each point.
+        points: Up to 5,000 positions along a line, or coordinates of shape (k, 2) or (k, 3).
+        correlation: The correlation of the field's normal scores: a function of an array of
+            distances, a matrix, a covariance model of GSTools, or a kernel of scikit-learn.
         tolerance: The share of the variance that may be dropped at any point, to save dimensions.
+
+    Returns:
+        A law for the named `inputs` of a `Problem`. Its `dimension` is the number of terms kept,
+        and its `dropped_variance` is the largest share of a point's variance that they leave out.
+
+    Raises:
+        InputError: When a `Problem` takes the law, if the points are wrong or no field has this
+            correlation.
+
+    Examples:
+        >>> import relcore as rc
+        >>> import numpy as np
+        >>> soil = rc.field(
+        ...     rc.lognormal(mean=30, cov=0.25),
+        ...     np.linspace(0, 20, 81),
+        ...     correlation=lambda distance: np.exp(-((distance / 4) ** 2)),
+        ...     tolerance=0.01,
+        ... )
+        >>> rc.Problem(lambda cu: cu.mean(axis=1) - 20, {"cu": soil}).dimension
+        9
     """
     return Field(law, points, correlation, tolerance)
 

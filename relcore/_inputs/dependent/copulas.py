@@ -45,17 +45,36 @@ def copula(
     df: float | None = None,
     rotation: int = 0,
 ) -> Copula:
-    """The dependence among some inputs, for `Problem`'s `copulas`.
+    """Describe the dependence among some inputs by a copula.
+
+    Give exactly one of `kendall`, `spearman` and `parameter`. An input may be in one copula, or in
+    the problem's `correlation`.
 
     Args:
         family: "gaussian", "student", "clayton", "gumbel" or "frank"; or a fitted `Bicop` or
-            `Vinecop` of pyvinecopulib, which needs no measure.
-        inputs: Their names, or their positions if they have none.
+            `Vinecop` of pyvinecopulib, which needs no measure of dependence.
+        inputs: The names of the inputs, or their positions if they have no names.
         kendall: Kendall's τ of each pair. The first two families also take a matrix.
-        spearman: Spearman's ρ, in its place.
-        parameter: The family's own, in its place: θ, or the correlation.
-        df: Student's degrees of freedom.
-        rotation: 180 moves the dependence to the other tail; 90 and 270 make a pair's negative.
+        spearman: Spearman's ρ of each pair, or likewise a matrix.
+        parameter: The family's own parameter: the correlation for the first two, and else θ.
+        df: The degrees of freedom, which Student's copula needs and no other takes.
+        rotation: For the last three families, 180 moves the dependence to the other tail, and 90 or
+            270 makes that of a pair negative.
+
+    Returns:
+        An entry for the list `copulas` of a `Problem`.
+
+    Raises:
+        InputError: If `inputs` is no list; and when a `Problem` takes the copula, if the family or
+            an input is unknown, or the family cannot reach the dependence.
+
+    Examples:
+        >>> import relcore as rc
+        >>> inputs = {"S1": rc.gumbel(mean=1, std=0.2), "S2": rc.gumbel(mean=1, std=0.4)}
+        >>> storm = rc.copula("gumbel", ["S1", "S2"], kendall=0.5)
+        >>> problem = rc.Problem(lambda S1, S2: 5.5 - S1 - S2, inputs, copulas=[storm])
+        >>> round(rc.estimate(problem, "form", rng=1).beta, 1)
+        3.5
     """
     if isinstance(inputs, str) or not isinstance(inputs, Iterable):
         raise InputError(f'A copula takes a list of inputs, as ["S1", "S2"], not {inputs!r:.80}.')

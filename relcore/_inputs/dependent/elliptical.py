@@ -30,9 +30,21 @@ class EllipticalInputs:
 
 
 def elliptical(radius: Any, dispersion: Any, location: Any = 0.0) -> EllipticalInputs:
-    """Inputs X = location + R A T, with A Aᵀ = `dispersion` and T uniform on the unit sphere.
+    """Describe all the inputs by one elliptical law, X = location + R A T.
 
-    `radius` is the law of R: a continuous marginal without negative values.
+    A Aᵀ is the dispersion matrix, T is uniform on the unit sphere, and R is the radius.
+
+    Args:
+        radius: The law of R, which must be continuous and without negative values.
+        dispersion: The dispersion matrix, of shape (d, d).
+        location: The centre, as one number or one for each input.
+
+    Returns:
+        The `inputs` of a `Problem`, whose limit state then takes one (n, d) array.
+
+    Raises:
+        InputError: If the shapes do not agree; and when a `Problem` takes the law, if the radius
+            can be negative or is discrete.
     """
     if hasattr(dispersion, "columns"):
         location = in_order(location, list(dispersion.columns), "location")

@@ -27,12 +27,34 @@ class Described:
     __slots__ = ()
 
     def cdf(self, x: Any, /, **given: Any) -> Any:
-        """P[X ≤ x]. A conditional law takes the values that it depends on by keyword."""
+        """Evaluate the distribution function, P[X ≤ x].
+
+        Args:
+            x: A number or an array.
+            **given: For a conditional law, the values of the inputs that it depends on, by name.
+
+        Returns:
+            The probability at each `x`.
+
+        Raises:
+            InputError: If the law's own figures are wrong.
+        """
         transform, values = self._at(x, given)
         return _like(scipy.special.ndtr(cumulative.score(transform, np.atleast_1d(values))), values)
 
     def ppf(self, p: Any, /, **given: Any) -> Any:
-        """The least x with P[X ≤ x] ≥ p."""
+        """Evaluate the quantile function, which is the least x with P[X ≤ x] ≥ p.
+
+        Args:
+            p: A probability, or an array of them.
+            **given: For a conditional law, the values of the inputs that it depends on, by name.
+
+        Returns:
+            The quantile at each `p`.
+
+        Raises:
+            InputError: If `p` is not from 0 to 1, or the law's own figures are wrong.
+        """
         transform, values = self._at(p, given)
         if not ((values >= 0) & (values <= 1)).all():
             raise InputError(f"A probability is from 0 to 1, not {p!r:.80}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from relcore._inputs.maps.described import Described
 from relcore._inputs.maps.parameters import Setting
 from relcore._inputs.maps.transforms import Transform
 from relcore._inputs.named import families
+from relcore._inputs.named.docstrings import docstring
 from relcore._inputs.named.fractiles import Figures
 
 FIGURES = ("mean", "std", "cov", "median", "quantile", "quantiles")
@@ -52,13 +54,24 @@ class _Unnamed(InputError, TypeError):
     """Also the error that Python raises for an argument that must be a keyword."""
 
 
-@attrs.frozen
+# Each family has a docstring and a signature of its own. Only its fields make up its state, on
+# which stored digests depend.
+@attrs.frozen(slots=False, getstate_setstate=True)
 class Family:
     """Makes a marginal from two figures, and any bounds."""
 
     name: str
     _own: tuple[str, ...] = attrs.field(repr=False)
     _build: Callable[[Figures], Transform] = attrs.field(repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        signature = inspect.Signature(
+            [
+                inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None)
+                for key in (*FIGURES, *self._own)
+            ]
+        )
+        vars(self).update(__signature__=signature, __doc__=docstring(self.name, signature))
 
     def __call__(
         self,

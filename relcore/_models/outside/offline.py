@@ -18,14 +18,20 @@ ID = "id"
 
 
 class Offline:
-    """A model whose runs you make yourself, as a limit state or as a part of one.
+    """A model that relcore cannot call, so that you make its runs yourself.
 
-    Call it with the inputs by name. A question that needs a run which its journal lacks raises
-    `RunsNeeded`. Make those runs, hand them to `tell`, and ask the same question again.
+    It is a limit state as it stands, or can be called within one of your own, with the inputs by
+    name. It answers from a journal, so `estimate` needs one. A question that needs a run which the
+    journal lacks raises `RunsNeeded`. Make those runs, hand them to `tell`, and ask the same
+    question again.
 
     Args:
-        responses: One name, and a call returns a number; or a list, and it returns a mapping.
-        inputs: Those that the model sees. By default all, the constants too.
+        responses: The name of the model's response, and a call returns a number; or a list of
+            names, and a call returns a mapping.
+        inputs: The names of the inputs that the model sees. By default all, the constants too.
+
+    Raises:
+        InputError: If the names are not distinct texts, or one of them is "id".
     """
 
     vectorized = False

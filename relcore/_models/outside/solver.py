@@ -29,31 +29,52 @@ _FEW_MATCHES = 2
 
 
 class Solver:
-    """Runs a program once for each point, in a folder of its own, and reads its response.
+    """An outside program as a model. It runs once for each point, in a folder of its own.
 
-    Call it with the inputs by name. It is a limit state as it stands, or a part of one.
+    A solver is a limit state as it stands, and its response is then g. It can also be called within
+    a limit state of your own, with the inputs by name, and returns the response. A run fails with a
+    `ModelError` if the program exits with a status other than zero, times out, is marked as failed
+    by its log, or writes no response.
 
     Args:
         command: The program and its arguments, as a list; no shell is involved. Arguments may hold
-            placeholders.
+            placeholders, as templates do.
         templates: Files that are written to the run's folder under their own names, with each
-            {{name}} or {{name:format}} replaced by an input's value. A formula may stand for the
-            name, as in {{F / 4}}.
+            placeholder `{{name}}` or `{{name:format}}` replaced by an input's value. A formula may
+            stand for the name, as in `{{F / 4}}`.
         files: Files that are copied there unchanged.
         output: The file in the run's folder that holds the response. By default, standard output.
-        pattern: A regular expression whose group, or else the number after it, is the response.
-            The last match counts. With a mapping from names to patterns, a call returns a mapping.
-            By default the last line must be one number.
+        pattern: A regular expression whose group, or else the number after it, is the response. The
+            last match counts. With a mapping from names to patterns, a call returns a mapping. By
+            default the last line must be one number.
         timeout: Seconds after which the program and all that it started are ended.
         folder: Where the runs' folders are made. Those of failed runs are kept.
-        remote: The program exists only on a cluster's workers, so do not look for it here.
+        remote: Set it if the program exists only on a cluster's workers, so that it is not looked
+            for here.
         error_pattern: A regular expression that marks a run as failed if its log has a match.
-        success_pattern: One that marks it as failed if its log has none.
+        success_pattern: A regular expression that marks a run as failed if its log has no match.
         logs: Files in the run's folder that count as its log, beside standard output, standard
             error and `output`.
-        all_matches: A response is the array of all its pattern's matches, such as a column of a
-            table. With a mapping of patterns, this may list the names that it holds for. With
-            False, the last of many matches draws no warning.
+        all_matches: If true, a response is the array of all its pattern's matches, such as a column
+            of a table. With a mapping of patterns, this may list the names that it holds for. If
+            false, the last of many matches is read without a warning.
+
+    Raises:
+        InputError: If the program or a file is not found, or a pattern is no regular expression.
+
+    Examples:
+        >>> import relcore as rc
+        >>> import sys
+        >>> program = [sys.executable, "-c", "print('stress', 2 * {{load}})"]
+        >>> solver = rc.Solver(program, pattern="stress")
+        >>> float(solver(load=10.5))
+        21.0
+        >>> problem = rc.Problem(
+        ...     lambda strength, load: strength - solver(load=load),
+        ...     {"strength": rc.normal(mean=30, std=2), "load": rc.normal(mean=10, std=1)},
+        ...     vectorized=False,
+        ...     difference_step=1e-3,
+        ... )
     """
 
     vectorized = False

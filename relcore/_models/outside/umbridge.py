@@ -21,17 +21,22 @@ _PYTHON_NUMBER = re.compile(r'(?P<text>"(?:[^"\\]|\\.)*")|\b(?:inf|nan)\b|np\.fl
 
 
 class UMBridge:
-    """One output of a UM-Bridge model. It is a limit state as it stands, or a part of one.
+    """A model behind a UM-Bridge server. It needs the package `umbridge`.
 
-    It takes one point: a vector, or the inputs by name in the order of the model's input vectors.
-    It has a `gradient` method if the model offers one.
+    It is a limit state as it stands, or can be called within one of your own. It takes one point: a
+    vector, or the inputs by name in the order of the model's input vectors. It has a `gradient`
+    method if the model offers one and `output` is a single position.
 
     Args:
         url: The server's address.
-        model: The model's name there.
-        config: Passed to the model with each request.
-        output: The position of the response in the model's output vectors, joined. For a system's
-            components, a list of positions or "all".
+        model: The model's name on that server.
+        config: A mapping that is passed to the model with each request.
+        output: The position of the response in the model's joined output vectors, from 0. For a
+            system's components, a list of positions or "all".
+
+    Raises:
+        InputError: If the client is not installed, the server cannot be reached, or it has no such
+            model or output.
     """
 
     vectorized = False

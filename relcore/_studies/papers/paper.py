@@ -34,104 +34,110 @@ def _titled(*kinds: type) -> Any:
 
 @attrs.frozen
 class Experiment:
-    """One row of a paper's table, or one point of its figure."""
+    """One row of a paper's table, or one point of its figure.
+
+    Attributes:
+        problem: One problem, in any form that `compare` takes.
+        method: One method, in any form that `compare` takes.
+        published: The values that the paper prints, by the name of a study's column or of one of
+            the method's own figures.
+        beside: Other methods to run on the problem, under the heading that their columns get.
+        max_repeats: A cap on the runs of a costly row.
+    """
 
     problem: Any
-    """One problem, in any form that `compare` takes."""
-
     method: Any
-    """One method, in any form that `compare` takes."""
-
     published: Mapping[str, float] = attrs.field(factory=dict)
-    """Printed figures, by the name of a study's column or of one of the method's own figures."""
-
     beside: Mapping[str, Any] = attrs.field(
         factory=dict, kw_only=True, validator=deep_iterable(_TEXT, _MAPPING)
     )
-    """Other methods to run on the problem, under the heading that their columns get."""
-
     max_repeats: int | None = attrs.field(
         default=None, kw_only=True, validator=optional([instance_of(int), ge(1)])
     )
-    """A cap on the runs of a costly row."""
 
 
 @attrs.frozen
 class CurvePlot:
-    """A panel in which each experiment is a point."""
+    """A panel of a paper's figure, with lines through experiments.
+
+    Attributes:
+        curves: The experiments that each line joins, in order, under the line's label.
+        x: An option of the problem or the method, or a name as for `y`. With None, each experiment
+            gets a bar.
+        y: The name of a study's column or of one of the method's own figures.
+        log: The axes that are logarithmic, as "x", "y" or "xy".
+        title: The panel's title.
+    """
 
     curves: Mapping[str, Sequence[Experiment]] = attrs.field(
         validator=[_titled(Experiment), min_len(1)]
     )
-    """The experiments that each line joins, in order, under its label."""
-
     x: str | None = attrs.field(kw_only=True, validator=optional(_TEXT))
-    """An option of the problem or the method, or a name as for `y`. None gives a bar each."""
-
     y: str = attrs.field(kw_only=True, validator=_TEXT)
-    """The name of a study's column or of one of the method's own figures."""
-
     log: Literal["", "x", "y", "xy"] = attrs.field(
         default="", kw_only=True, validator=in_(("", "x", "y", "xy"))
     )
-    """The axes that are logarithmic."""
-
     title: str = attrs.field(default="", kw_only=True, validator=_TEXT)
 
 
 @attrs.frozen
 class SamplePlot:
-    """A panel with the failure domain of a problem of two inputs, and the samples of one run."""
+    """A panel of a paper's figure, with a failure domain and the samples of one run.
+
+    Attributes:
+        problem: A problem with two random inputs, in any form that `compare` takes.
+        method: The method whose samples are shown. Without one, the panel shows only the inputs'
+            density given failure.
+        steps: Whether to show the samples of the "last" step, or of "all".
+        run: Which of the repeats is shown, the "first", or the "shortest" or "longest" in steps.
+        points: A function from the scheme's state after a step to the points to show, or to None.
+            By default the points are those that the step evaluated.
+        title: The panel's title.
+    """
 
     problem: Any
 
     method: Any = None
-    """Without one, the panel shows only the inputs' density given failure."""
-
     steps: Literal["last", "all"] = attrs.field(
         default="last", kw_only=True, validator=in_(("last", "all"))
     )
-    """The steps whose samples are shown."""
-
     run: Literal["first", "shortest", "longest"] = attrs.field(
         default="first", kw_only=True, validator=in_(("first", "shortest", "longest"))
     )
-    """Which of the repeats is shown. Length is the number of steps."""
-
     points: Callable[[Any], Any] | None = attrs.field(
         default=None, kw_only=True, validator=optional(is_callable())
     )
-    """From the scheme's state after a step, to the points to show or None. By default they are
-    those that the step evaluated.
-    """
-
     title: str = attrs.field(default="", kw_only=True, validator=_TEXT)
 
 
 @attrs.frozen(kw_only=True)
 class Paper:
-    """What `relcore reproduce` runs."""
+    """A paper's tables and figures, which the command `relcore reproduce` runs.
+
+    A plugin offers one through the hook `relcore_papers`.
+
+    Attributes:
+        citation: The paper's reference, as text for a reader.
+        tables: A list of `Experiment` under the title of each table.
+        repeats: The number of runs of each experiment, unless the command says otherwise.
+        notes: Sentences on where the set-up departs from the paper, and what cannot be matched.
+        figures: A list of panels, each a `CurvePlot` or a `SamplePlot`, under the title of each
+            figure.
+        omitted: The reason, under the title of each table or figure that is left out.
+        order: The titles in the paper's order. Any others follow, tables first.
+    """
 
     citation: str
     tables: Mapping[str, Sequence[Experiment]]
-    """The experiments, under the title of each table."""
-
     repeats: int = 500
     notes: Sequence[str] = ()
-    """Where the set-up departs from the paper, and what cannot be matched."""
-
     figures: Mapping[str, Sequence[CurvePlot | SamplePlot]] = attrs.field(
         factory=dict, validator=_titled(CurvePlot, SamplePlot)
     )
-    """The panels, under the title of each figure."""
-
     omitted: Mapping[str, str] = attrs.field(
         factory=dict, validator=deep_mapping(_TEXT, _TEXT, _MAPPING)
     )
-    """Why it is left out, under the title of each table or figure that is."""
-
     order: Sequence[str] = attrs.field(default=(), validator=deep_iterable(_TEXT, _LIST))
-    """Titles in the paper's order. Any others follow, tables first."""
 
 
 def titles_of(paper: Paper) -> list[str]:

@@ -15,14 +15,12 @@ from relcore._studies.summary import Summary, description_of
 
 @attrs.frozen(eq=False, repr=False)
 class Comparison:
-    """`Study` adds the ways to show these."""
+    """The figures of a `Study`, whose docstring describes the fields."""
 
     cells: tuple[Summary, ...]
     seed: int
     repeats: int
     versions: tuple[Mapping[str, str], ...]
-    """Each set of package versions under which runs were made."""
-
     gradient_cost: float = 0.0
 
 
