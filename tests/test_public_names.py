@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import relcore as rc
+from relcore import sampling, testing
 from relcore._cli import main
 from relcore._plugins.registry import registry
 
@@ -61,21 +62,12 @@ def test_the_stored_list_is_the_public_surface():
     assert set(stored) == set(surface())
 
 
-def test_every_public_name_is_in_a_reference():
+def test_every_top_level_name_is_in_the_reference():
+    """`__version__` and `hookimpl` cannot carry a docstring, so the pages describe them."""
     text = "".join(
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "plugin-reference.md")
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "plugin-api.md")
     )
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", text))))
-    assert [label for label, _ in members() if label.rpartition(".")[2] not in words] == []
-
-
-def test_the_signatures_in_the_reference_are_the_real_ones():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    shown = re.findall(r"^\| `(\w+)\((.*?)\)` \|", text, re.M)
-    assert len(shown) > 12
-    for name, given in shown:
-        written = inspect.signature(eval(f"lambda {given}: None")).parameters.values()
-        real = inspect.signature(getattr(rc, name)).parameters.values()
-        assert [(p.name, p.kind) for p in written] == [(p.name, p.kind) for p in real]
-        plain = [(p, q) for p, q in zip(written, real, strict=True) if p.default != {}]
-        assert [p.default for p, _ in plain] == [q.default for _, q in plain]
+    shown = re.findall(r"^\.\. auto(?:class|function|exception):: (\w+)", text, re.M)
+    described = re.findall(r"^\.\. py:\w+:: (__version__|hookimpl)$", text, re.M)
+    for module in (rc, sampling, testing):
+        assert set(module.__all__) - {*shown, *described} == set()
