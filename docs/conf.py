@@ -29,7 +29,8 @@ html_math_renderer = "mathml"
 def _write_math(writer: Any, node: nodes.Element) -> None:
     """As MathML, so that a page needs no script and no network to show it."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
-    writer.body.append(convert(node.astext(), display=display))
+    markup = convert(node.astext(), display=display)
+    writer.body.append(f"<p>{markup}</p>" if display == "block" else markup)
     raise nodes.SkipNode
 
 

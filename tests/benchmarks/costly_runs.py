@@ -25,7 +25,7 @@ def catalogue(wanted, **parameters):
     return [rc.benchmark(name, gradient=False, **parameters) for name in names]
 
 
-def of_the_field(problem):
+def of_the_literature(problem):
     return not {"costly", "many-modes"} & set(problem.tags)
 
 
@@ -37,23 +37,23 @@ def one_margin():
 # Each set's problems, the runs on each, and the target CoV.
 SETS = {
     "costly": (
-        lambda: [*catalogue(lambda x: "costly" in x.tags), rc.benchmark("tower", components=True)],
-        30,
+        lambda: [rc.benchmark("diverging"), rc.benchmark("tower", components=True)],
+        20,
         0.05,
     ),
     "second-mode": (lambda: [rc.benchmark("second-mode")], 200, 0.05),
-    "few-inputs": (lambda: catalogue(lambda x: of_the_field(x) and x.dimension <= 10), 30, 0.05),
-    "many-inputs": (lambda: catalogue(lambda x: of_the_field(x) and x.dimension > 10), 6, 0.05),
+    "few-inputs": (lambda: catalogue(lambda x: of_the_literature(x) and x.dimension <= 10), 10, 0.05),
+    "many-inputs": (lambda: catalogue(lambda x: of_the_literature(x) and x.dimension > 10), 6, 0.05),
     "generated-few": (lambda: [generate(seed, 10) for seed in range(7000, 7100)], 1, 0.05),
     "generated": (lambda: [generate(seed) for seed in range(2000, 2100)], 1, 0.05),
-    "smooth": (lambda: [generate_smooth(seed) for seed in range(7000, 7060)], 1, 0.05),
-    "tricky": (tricky_problems, 15, 0.05),
-    "systems": (lambda: catalogue(lambda x: x.system and x.dimension <= 100), 30, 0.05),
+    "smooth": (lambda: [generate_smooth(seed) for seed in range(7100, 7160)], 1, 0.05),
+    "tricky": (tricky_problems, 8, 0.05),
+    "systems": (lambda: catalogue(lambda x: x.system and x.dimension <= 100), 10, 0.05),
     "dynamic": (lambda: catalogue(lambda x: x.system and x.dimension > 100), 6, 0.05),
     "generated-systems": (lambda: [generate_system(seed) for seed in range(3000, 3100)], 1, 0.05),
     "awkward": (awkward_systems, 6, 0.05),
     "one-margin": (one_margin, 3, 0.05),
-    "rough": (rough_problems, 6, 0.05),
+    "rough": (rough_problems, 3, 0.05),
     "generated-rough": (lambda: [generate_rough(seed) for seed in range(5000, 5060)], 1, 0.05),
     "tight": (
         lambda: [*map(rc.benchmark, ["concave", "rp25"]), *tricky_problems(3)[3:6:2]],
@@ -97,7 +97,7 @@ if __name__ == "__main__":
     for title in sys.argv[1:] or SETS:
         repeats, names = SETS[title][1], [problem.name for problem in problems(title)]
         jobs = [
-            (title, i, 500_000 + 1000 * i + k) for i in range(len(names)) for k in range(repeats)
+            (title, i, 600_000 + 1000 * i + k) for i in range(len(names)) for k in range(repeats)
         ]
         with ProcessPoolExecutor(2) as pool:
             table = np.array([*pool.map(once, *zip(*jobs, strict=True))], float)

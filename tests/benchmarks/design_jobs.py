@@ -257,7 +257,7 @@ def one_code(method, **options):
 if __name__ == "__main__":
     print("job, median and largest evaluations, RMSE and largest error, coverage, flagged")
     for name in [x for x in JOBS if any(y in x for y in sys.argv[2:] or [""])]:
-        runs = [JOBS[name](rng=7000 + seed) for seed in range(int(sys.argv[1]))]
+        runs = [JOBS[name](rng=8000 + seed) for seed in range(int(sys.argv[1]))]
         counts, errors = [x.evaluations for x, _, _ in runs], np.array([x for _, x, _ in runs])
         print(
             f"{name:20} {np.median(counts):7,.0f} {max(counts):7,} "

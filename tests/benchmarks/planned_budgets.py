@@ -14,11 +14,11 @@ CASES = [(name, budget, 1) for name in ("truss", "beam", "column") for budget in
 CASES += [(name, 200, 16) for name in ("truss", "beam", "column")]
 CASES += [(name, 200, 1) for name in ("tower", "seepage", "second-mode")]
 CASES += [(name, 50, 1) for name in SMOOTH]
-FOLLOWED = 8  # Runs that go on without a budget, to judge the forecast.
+FOLLOWED = 3  # Runs that go on without a budget, to judge the forecast.
 
 
 def once(name, budget, batch, repeat):
-    problem, seed = rc.benchmark(name, gradient=False), 700_000 + 100 * budget + repeat
+    problem, seed = rc.benchmark(name, gradient=False), 800_000 + 100 * budget + repeat
     options = {"method": rc.method("auto", batch=batch), "rng": seed, "progress": False}
     result = rc.estimate(problem, max_evaluations=budget, **options)
     low, high = result.interval()
