@@ -77,6 +77,8 @@ def pystra_active_learning(g, dimension, seed, *, surrogate="kriging"):
     options = {"n_candidates": 100_000, "n_estimation": 4_000_000}
     if dimension > 2:
         options = {"estimator": SubsetSimulationEstimator(n_samples=5000)}
+    if surrogate == "pce":  # The usual degrees give too many terms for many inputs.
+        options["surrogate_kwargs"] = {"degree": (1, 2)}
     found = pystra.ActiveLearning(
         model, limit_state, surrogate=surrogate, rng=seed, **options
     ).run()
