@@ -42,8 +42,16 @@ SETS = {
         0.05,
     ),
     "second-mode": (lambda: [rc.benchmark("second-mode")], 200, 0.05),
-    "few-inputs": (lambda: catalogue(lambda x: of_the_literature(x) and x.dimension <= 10), 10, 0.05),
-    "many-inputs": (lambda: catalogue(lambda x: of_the_literature(x) and x.dimension > 10), 6, 0.05),
+    "few-inputs": (
+        lambda: catalogue(lambda x: of_the_literature(x) and x.dimension <= 10),
+        10,
+        0.05,
+    ),
+    "many-inputs": (
+        lambda: catalogue(lambda x: of_the_literature(x) and x.dimension > 10),
+        6,
+        0.05,
+    ),
     "generated-few": (lambda: [generate(seed, 10) for seed in range(7000, 7100)], 1, 0.05),
     "generated": (lambda: [generate(seed) for seed in range(2000, 2100)], 1, 0.05),
     "smooth": (lambda: [generate_smooth(seed) for seed in range(7100, 7160)], 1, 0.05),
