@@ -4,6 +4,7 @@ import signal
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 from relcore._cli import main
 
@@ -11,6 +12,10 @@ from relcore._cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whatever modules are loaded, so a test's examples would
+# depend on the tests that its worker ran before. No setting turns that off.
+if hasattr(providers, "_get_local_constants"):
+    providers._get_local_constants = providers.Constants
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from input_jobs import TESTS
 from scipy import integrate, special, stats
@@ -109,6 +109,7 @@ nests = st.recursive(
 
 @settings(max_examples=40)
 @given(nests)
+@example(rc.truncated(rc.mixture([N, LOAD], [0.66166217607, 0.33833782393]), lower=-0.82037792232))
 def test_any_nest_rises_and_has_its_inverse_and_slope(law):
     transform = to_transform(law)
     x, slopes = transform.to_physical(U), transform.slope(U)

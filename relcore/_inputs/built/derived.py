@@ -28,6 +28,8 @@ from relcore._inputs.named.families import bounds
 _LEAST_MASS = 1e-200
 # Within so many deviations of a bound the map is linear, and the parent's has lost its digits.
 _NEAR = 1e-8
+# Within so many, the tolerance of a parent that solves for its values still shows in u.
+_MAGNIFIED = 1e-5
 
 
 def truncated(law: Any, *, lower: Any = None, upper: Any = None) -> Described:
@@ -278,6 +280,10 @@ class Cut(_Rescored):
             if (side * u < -4).any():
                 with np.errstate(all="ignore"):
                     inset = scipy.special.ndtr(side * u.clip(-37, 37)) / density
+                    if (close := (inset >= _NEAR) & (inset < _MAGNIFIED)).any():
+                        miss = self.score(x) - u
+                        off = close & np.isfinite(miss) & (np.abs(miss) > 1e-7)
+                        x = np.where(off, x - miss * self.slope(u), x)
                     x = np.where(inset < _NEAR, bound + side * inset * slope, x)
         return x.clip(self._lower, self._upper)
 
