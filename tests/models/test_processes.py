@@ -79,6 +79,28 @@ def test_solvers_end_with_the_run(tmp_path, how, ending):
     until(lambda: not any((tmp_path / "runs").iterdir()))
 
 
+DIES_WITH_A_NEW_FOLDER = """
+import os, pathlib, subprocess, sys
+from relcore._models.outside.run_folder import RunFolder
+start = subprocess.Popen
+def killed_at_once(*arguments, **options):
+    subprocess.Popen = start
+    return start(["sh", "-c", "kill -9 $$"], **options)
+if sys.argv[2] == "killed":
+    subprocess.Popen = killed_at_once
+RunFolder(pathlib.Path(sys.argv[1]), {})
+os._exit(len(os.listdir(sys.argv[1])))
+"""
+
+
+@pytest.mark.parametrize("first_guard", ["spared", "killed"])
+def test_a_folder_goes_though_its_solver_never_started(tmp_path, first_guard):
+    command = [sys.executable, "-c", DIES_WITH_A_NEW_FOLDER, tmp_path, first_guard]
+    process = subprocess.run(command, capture_output=True, check=False)
+    assert (process.returncode, process.stderr) == (1, b"")
+    until(lambda: not any(tmp_path.iterdir()))
+
+
 def test_the_orphans_of_a_forking_executor_hold_neither_lock_nor_licence(tmp_path):
     with running(tmp_path, "fork") as process:
         process.kill()

@@ -42,7 +42,7 @@ def end_family(pid: int | None, folder: str) -> None:
 
 
 def main() -> None:
-    """Each line is a folder and its solver's process number: null before it starts, 0 after."""
+    """Each line is a folder and its solver's process number: null if none runs, 0 to forget it."""
     # Out of its owner's tree, this is not killed along with it.
     if sys.platform != "win32" and os.fork():
         os._exit(0)

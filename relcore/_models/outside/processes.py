@@ -33,12 +33,15 @@ class _Guard:
         self._pipe: int | None = None
 
     def tell(self, folder: str, pid: int | None) -> None:
+        # A pool that ends its workers kills their children first, and so a guard that is starting.
         with self._lock:
-            try:
-                self._pipe = self._start() if self._pipe is None else self._pipe
-                os.write(self._pipe, json.dumps([folder, pid]).encode() + b"\n")
-            except OSError:
-                self.close()
+            for _attempt in range(2):
+                try:
+                    self._pipe = self._start() if self._pipe is None else self._pipe
+                    os.write(self._pipe, json.dumps([folder, pid]).encode() + b"\n")
+                    return
+                except OSError:
+                    self.close()
 
     def _start(self) -> int:
         reading, self._pipe = os.pipe()
@@ -73,9 +76,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_guard.forked)
 
 
-def start_guard() -> None:
-    """It takes a while, and a folder made before it listens would outlive a sudden end."""
-    _guard.tell("", 0)
+def guard_folder(folder: Path) -> None:
+    """Have the folder removed if this process dies. Call this before the folder is made."""
+    _guard.tell(str(folder), None)
+
+
+def release_folder(folder: Path) -> None:
+    _guard.tell(str(folder), 0)
 
 
 def run(
@@ -88,7 +95,6 @@ def run(
     """Run the command in the folder. Return its exit status, or None if it timed out."""
     abandoned = _abandoned.get()
     _check_wanted(abandoned)
-    _guard.tell(str(folder), None)
     try:
         process = subprocess.Popen(
             _command_line(command) if _WINDOWS else command,
@@ -113,7 +119,7 @@ def run(
             guard.end_group(process.pid)
             process.wait()
     finally:
-        _guard.tell(str(folder), 0)
+        _guard.tell(str(folder), None)
 
 
 def _command_line(command: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ import errno
 import os
 import shutil
 import tempfile
+import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Self
@@ -29,11 +30,12 @@ class RunFolder:
         self._inputs = inputs
         self._ran = False
         self._old: dict[str, tuple[int, bytes]] = {}
-        processes.start_guard()
         with _starting():
-            if parent is not None:
-                parent.mkdir(parents=True, exist_ok=True)
-            self._path = Path(tempfile.mkdtemp(prefix="relcore-run-", dir=parent))
+            parent = (parent or Path(tempfile.gettempdir())).absolute()
+            parent.mkdir(parents=True, exist_ok=True)
+            self._path = parent / f"relcore-run-{uuid.uuid4().hex[-12:]}"
+            processes.guard_folder(self._path)
+            self._path.mkdir(0o700)
 
     def __enter__(self) -> Self:
         return self
@@ -44,6 +46,7 @@ class RunFolder:
         is_full = self._ran and self._is_full(failed=failed)
         if is_full or not failed:
             shutil.rmtree(self._path, ignore_errors=True)
+        processes.release_folder(self._path)
         if is_full and (failed or error is None):
             raise SetupError(
                 f"The disk of {self._path.parent} is full, so the solver cannot write. Make room, "
